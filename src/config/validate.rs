@@ -1,0 +1,95 @@
+//! The rules that span more than one key.
+
+use std::collections::HashSet;
+
+use super::{Config, InwaySection, Listen, OutwaySection};
+
+fn require(holds: bool, problem: impl Into<String>) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(problem.into()) }
+}
+
+impl Config {
+    pub(super) fn validate(&self) -> Result<(), String> {
+        require(!self.group.trust_anchors.is_empty(), "`group.trust_anchors` must name at least one file")?;
+        require(
+            self.limits.idle_timeout >= self.limits.response_timeout,
+            "`limits.idle_timeout` is shorter than `limits.response_timeout`, so it would cut off slow answers first",
+        )?;
+        let listeners = self.listeners();
+        for (place, (name, Listen(address))) in listeners.iter().enumerate().filter(|(_, (_, at))| at.0.port() != 0) {
+            if let Some((other, _)) = listeners[..place].iter().find(|(_, other)| other.0 == *address) {
+                return Err(format!("`{other}.listen` and `{name}.listen` are both {address}"));
+            }
+        }
+        self.outway.iter().try_for_each(OutwaySection::validate)?;
+        self.inway.iter().try_for_each(InwaySection::validate)
+    }
+
+    /// Each listener's section and address.
+    pub(crate) fn listeners(&self) -> Vec<(&'static str, Listen)> {
+        let all = [
+            ("outway", self.outway.as_ref().map(|section| section.listen)),
+            ("inway", self.inway.as_ref().map(|section| section.listen)),
+            ("manager", self.manager.as_ref().map(|section| section.listen)),
+            ("monitoring", self.monitoring.as_ref().map(|section| section.listen)),
+        ];
+        all.into_iter().filter_map(|(name, listen)| Some((name, listen?))).collect()
+    }
+
+    /// What works, and deserves a second look.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if let Some(outway) =
+            self.outway.as_ref().filter(|outway| !outway.listen.is_loopback() && outway.client_ca.is_empty())
+        {
+            warnings.push(format!(
+                "the Outway listens on {}, beyond loopback, without client certificates: whoever reaches it calls as \
+                 this Peer; set `outway.certificate` and `outway.client_ca`",
+                outway.listen.0
+            ));
+        }
+        warnings
+    }
+}
+
+impl OutwaySection {
+    fn validate(&self) -> Result<(), String> {
+        let needs_certificate = self.key.is_some() || !self.client_ca.is_empty();
+        require(
+            self.certificate.is_some() || !needs_certificate,
+            "`outway.key` and `outway.client_ca` need `outway.certificate`",
+        )?;
+        let mut aliases = HashSet::new();
+        for grant in &self.grants {
+            if let Some(alias) = &grant.alias {
+                require(aliases.insert(alias), format!("the alias `{alias}` is used for two grants"))?;
+            }
+            let differs =
+                |other: &super::GrantSection| (&other.peer_id, &other.manager.0) != (&grant.peer_id, &grant.manager.0);
+            let ambiguous = self.grants.iter().any(|other| other.hash == grant.hash && differs(other));
+            require(!ambiguous, format!("the grant {} is listed with two different Managers", grant.hash))?;
+        }
+        Ok(())
+    }
+}
+
+impl InwaySection {
+    fn validate(&self) -> Result<(), String> {
+        require(
+            self.token_signers.is_empty() || self.manager.is_none(),
+            "set `inway.token_signers` or `inway.manager`, not both",
+        )?;
+        for (name, service) in &self.services {
+            let has_tls_settings = !service.ca.is_empty() || service.certificate.is_some();
+            require(
+                service.url.is_tls() || !has_tls_settings,
+                format!("the Service {name} has TLS settings and an http:// url"),
+            )?;
+            require(
+                service.certificate.is_some() || service.key.is_none(),
+                format!("the Service {name} has a `key` and no `certificate`"),
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,214 @@
+//! Sets up the demo's Peers, each from an ordinary configuration file.
+
+use std::net::{Ipv4Addr, TcpListener};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use axum::routing::get;
+use axum::{Json, Router};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use futures_util::future::join_all;
+use http::HeaderMap;
+
+use crate::config::Config;
+use crate::fsc::{Address, Destination, Domain, GrantHash, PeerId, Route, Source, header, sha256};
+use crate::net::{Limits, Listener, Shutdown};
+use crate::node::{Node, Parts, store_settings};
+use crate::peer_client::PeerClient;
+use crate::pki::development::{self, CONSUMER, Member, PRINCIPAL, PROVIDER, PUBLISHER, STRANGER, write_private};
+use crate::store::{ConnectionGrant, Location, Store};
+
+/// Shows that a folder is the demo's to replace.
+const MARKER: &str = ".kerfstok-demo";
+pub(super) const CERTIFICATES: &str = "certs";
+const MEMBERS: [Member; 5] = [CONSUMER, PROVIDER, PRINCIPAL, PUBLISHER, STRANGER];
+
+/// A way in which the consumer calls the provider.
+pub(super) struct Call {
+    pub(super) story: &'static str,
+    pub(super) alias: &'static str,
+    service: &'static str,
+    principal: Option<Member>,
+    publisher: Option<Member>,
+}
+
+pub(super) const CALLS: [Call; 3] = [
+    Call { story: "A direct call", alias: "parking", service: "parking", principal: None, publisher: None },
+    Call {
+        story: "A call on behalf of another Peer",
+        alias: "parking-for-riemer",
+        service: "parking",
+        principal: Some(PRINCIPAL),
+        publisher: None,
+    },
+    Call {
+        story: "A call to a Service offered on behalf of another Peer",
+        alias: "water-levels",
+        service: "water-levels",
+        principal: None,
+        publisher: Some(PUBLISHER),
+    },
+];
+
+pub(super) struct Group {
+    pub(super) folder: PathBuf,
+    pub(super) peers: Vec<DemoPeer>,
+    pub(super) outway: Address,
+    nodes: Vec<Node>,
+    service: Shutdown,
+}
+
+pub(super) struct DemoPeer {
+    pub(super) member: Member,
+    pub(super) file: PathBuf,
+    pub(super) manager: Address,
+    pub(super) client: PeerClient,
+    config: Config,
+}
+
+impl Group {
+    pub(super) async fn start(folder: &Path, database_url: Option<&str>) -> anyhow::Result<Self> {
+        claim(folder)?;
+        development::write(&folder.join(CERTIFICATES), &[])?;
+        let mut ports = free_ports();
+        let mut port = || ports.next().context("there is no free port on loopback");
+        let (service_port, outway_port, inway_port, provider_port) = (port()?, port()?, port()?, port()?);
+        let service = Shutdown::default();
+        let listener = Listener::bind("service", (Ipv4Addr::LOCALHOST, service_port).into(), None)?;
+        listener.serve(Router::new().fallback(get(answer)), Domain::Inway, Limits::default(), &service);
+
+        let (mut peers, mut nodes) = (Vec::new(), Vec::new());
+        for member in MEMBERS {
+            let (manager_port, gateway) = match member.id {
+                id if id == CONSUMER.id => (port()?, outway_section(outway_port, provider_port)),
+                id if id == PROVIDER.id => (provider_port, inway_section(inway_port, service_port)),
+                _ => (port()?, String::new()),
+            };
+            let peer = DemoPeer::configure(folder, member, manager_port, &gateway, database_url).await?;
+            nodes.push(Node::start(&peer.config).await.with_context(|| format!("cannot start {}", member.name))?);
+            peers.push(peer);
+        }
+        let outway = format!("http://127.0.0.1:{outway_port}").parse()?;
+        let group = Self { folder: folder.to_owned(), peers, outway, nodes, service };
+        group.grant().await?;
+        Ok(group)
+    }
+
+    pub(super) fn peer(&self, member: Member) -> &DemoPeer {
+        self.peers.iter().find(|peer| peer.member.id == member.id).expect("every member runs")
+    }
+
+    pub(super) async fn stop(self) {
+        join_all(self.nodes.into_iter().map(Node::stop)).await;
+        self.service.drain(std::time::Duration::ZERO).await;
+    }
+
+    async fn grant(&self) -> anyhow::Result<()> {
+        let store = Store::open_existing(store_settings(&self.peer(PROVIDER).config)?).await?;
+        let outway = self.peer(CONSUMER).client.local().credential.get();
+        let id = |member: Member| member.id.parse::<PeerId>();
+        for call in &CALLS {
+            let source = Source::new(id(CONSUMER)?, call.principal.map(id).transpose()?);
+            let destination = Destination::new(id(PROVIDER)?, call.publisher.map(id).transpose()?);
+            let route =
+                Route::new(call.grant_hash().parse::<GrantHash>()?, call.service.parse()?, source, destination, None);
+            let public_key_thumbprint = outway.certificate().public_key_thumbprint();
+            store.add_connection_grant(ConnectionGrant { route, public_key_thumbprint }).await?;
+        }
+        Ok(())
+    }
+}
+
+impl DemoPeer {
+    async fn configure(
+        folder: &Path,
+        member: Member,
+        port: u16,
+        more: &str,
+        database_url: Option<&str>,
+    ) -> anyhow::Result<Self> {
+        let Member { slug, name, .. } = member;
+        let url = match database_url {
+            Some(url) => {
+                Location::create_schema(url, &format!("demo_{}_{slug}", jiff::Timestamp::now().as_millisecond()))
+                    .await?
+            }
+            None => "sqlite://kerfstok.db".to_owned(),
+        };
+        let (url, manager) = (toml::Value::String(url), format!("https://localhost:{port}"));
+        let text = format!(
+            r#"# {name}, a fictional Peer.
+[group]
+id = "demo"
+trust_anchors = ["../{CERTIFICATES}/root.pem"]
+transaction_id = "uuid-v7"
+
+[peer]
+certificate = "../{CERTIFICATES}/{slug}.pem"
+key = "../{CERTIFICATES}/{slug}.key"
+
+[database]
+url = {url}
+
+[manager]
+listen = "127.0.0.1:{port}"
+address = "{manager}"
+{more}"#
+        );
+        let file = folder.join(slug).join("kerfstok.toml");
+        std::fs::create_dir_all(folder.join(slug))?;
+        write_private(&file, &text)?;
+        // Without the environment, whose settings are meant for a real Peer.
+        let config = Config::load_with(&file, Vec::new())?;
+        let client = Parts::load(&config)?.client;
+        Ok(Self { member, file, manager: manager.parse()?, client, config })
+    }
+}
+
+impl Call {
+    fn grant_hash(&self) -> String {
+        let kind = if self.principal.is_some() { 4 } else { 3 };
+        format!("$1${kind}${}", BASE64_URL_SAFE_NO_PAD.encode(sha256(self.alias.as_bytes())))
+    }
+}
+
+fn outway_section(port: u16, provider_port: u16) -> String {
+    let grant = |call: &Call| {
+        let (hash, alias, provider) = (call.grant_hash(), call.alias, PROVIDER.id);
+        format!(
+            "\n[[outway.grants]]\nhash = \"{hash}\"\npeer_id = \"{provider}\"\nmanager = \"https://localhost:{provider_port}\"\nalias = \"{alias}\"\n"
+        )
+    };
+    format!("\n[outway]\nlisten = \"127.0.0.1:{port}\"\n{}", CALLS.iter().map(grant).collect::<String>())
+}
+
+fn inway_section(port: u16, service_port: u16) -> String {
+    let service = |name| format!("\n[inway.services.{name}]\nurl = \"http://127.0.0.1:{service_port}/{name}\"\n");
+    let services = ["parking", "water-levels"].map(service).concat();
+    format!("\n[inway]\nlisten = \"127.0.0.1:{port}\"\naddress = \"https://localhost:{port}\"\n{services}")
+}
+
+/// The Service: it tells what the Inway told it.
+async fn answer(uri: http::Uri, headers: HeaderMap) -> Json<serde_json::Value> {
+    let text = |name| headers.get(name).and_then(|value| value.to_str().ok());
+    Json(serde_json::json!({ "path": uri.path(), "caller": text(header::REQUEST_PEER_ID) }))
+}
+
+/// Clears what an earlier demo left, and touches nothing else.
+fn claim(folder: &Path) -> anyhow::Result<()> {
+    let is_ours = folder.join(MARKER).exists();
+    for path in MEMBERS.iter().map(|member| member.slug).chain([CERTIFICATES]).map(|name| folder.join(name)) {
+        if path.exists() {
+            ensure!(is_ours, "{} is not from an earlier demo; choose another --dir", path.display());
+            std::fs::remove_dir_all(&path).with_context(|| format!("cannot replace {}", path.display()))?;
+        }
+    }
+    let created = std::fs::create_dir_all(folder).and_then(|()| std::fs::write(folder.join(MARKER), ""));
+    created.with_context(|| format!("cannot write to {}", folder.display()))
+}
+
+/// From below the ephemeral range, so that no outgoing connection takes one before its listener does.
+fn free_ports() -> impl Iterator<Item = u16> {
+    let first = 10_000 + (uuid::Uuid::new_v4().as_u128() % 9_000) as u16;
+    (first..20_000).filter(|&port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok())
+}

@@ -1,0 +1,108 @@
+//! The demo's story. Everything that it prints comes from real calls.
+
+use std::io::Write;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use bytes::Bytes;
+use http::Request;
+
+use super::group::{CALLS, CERTIFICATES, Call, Group};
+use crate::fsc::{PeerId, Query, Record, TransactionId, header, rfc3339};
+use crate::net::Limits;
+use crate::pki::development::{CONSUMER, MEMBERS, Member, PRINCIPAL, PROVIDER, PUBLISHER, ROOT, STRANGER};
+use crate::pki::tls::{ClientTls, Expect};
+use crate::proxy::{Protocol, Upstream};
+use crate::txlog::RecordStream;
+
+/// As `println!`, without a panic when the reader has gone.
+macro_rules! say {
+    ($($text:tt)*) => {
+        writeln!(std::io::stdout(), $($text)*)?
+    };
+}
+
+pub(super) async fn give(group: &Group, once: bool) -> anyhow::Result<()> {
+    say!("These fictional Peers now run on this machine, each from its own configuration file:\n");
+    for peer in &group.peers {
+        say!("  {}  {:28} {}", peer.member.id, peer.member.name, peer.file.display());
+    }
+    let mut last = None;
+    for (number, call) in (1..).zip(&CALLS) {
+        say!("\n{number}. {}\n", call.story);
+        last = Some(follow(group, call).await?);
+    }
+
+    say!("\n{}. Who sees what in the log of {}\n", CALLS.len() + 1, PROVIDER.name);
+    for reader in [CONSUMER, PRINCIPAL, PUBLISHER, STRANGER] {
+        let count = records(group, reader, PROVIDER, Query::default()).await?.len();
+        let remark = if count == 0 { ": it has no part in these calls, so it sees nothing" } else { "" };
+        say!("  {:20} {count} of {} records{remark}", reader.name, CALLS.len());
+    }
+    if !once {
+        invite(group, last.context("no call was made")?)?;
+    }
+    say!("");
+    Ok(())
+}
+
+/// Makes a call, and has each end fetch the other's record of it.
+async fn follow(group: &Group, call: &Call) -> anyhow::Result<TransactionId> {
+    let plain = ClientTls { server: Expect::Anything, credential: None };
+    let outway = Upstream::new(group.outway.clone(), plain, Protocol::Http1, Limits::default());
+    let request = Request::get(format!("/{}/hello", call.alias)).body(Bytes::new())?;
+    let response = outway.fetch(request, 1 << 16, Duration::from_secs(30)).await?;
+    let body = String::from_utf8_lossy(response.body());
+    ensure!(response.status().is_success(), "the call failed with {}: {body}", response.status());
+    let id = response.headers().get(header::TRANSACTION_ID).context("there is no Transaction ID")?.to_str()?.parse()?;
+    say!("  GET {}/{}/hello\n  {} {body}", group.outway, call.alias, response.status());
+
+    for (keeper, reader) in [(CONSUMER, PROVIDER), (PROVIDER, CONSUMER)] {
+        let found = records(group, reader, keeper, Query::of_transaction(id)).await?;
+        let [record] = &found[..] else { anyhow::bail!("{} has {} records of {id}", keeper.name, found.len()) };
+        let (source, destination) = (record.route.source(), record.route.destination());
+        say!("\n  From the Manager of {}:", keeper.name);
+        say!("    {}  {}  {}", record.transaction_id, record.direction.word(), rfc3339(record.created_at));
+        say!("    from {}", party(&source.outway_peer_id, source.delegator_peer_id.as_ref()));
+        let provider = party(&destination.service_peer_id, destination.delegator_peer_id.as_ref());
+        say!("    to   {} at {provider}", record.route.service_name());
+    }
+    Ok(id)
+}
+
+fn invite(group: &Group, transaction: TransactionId) -> anyhow::Result<()> {
+    let file = |name: &str| shell_word(&group.folder.join(CERTIFICATES).join(name));
+    say!("\nTry it yourself:\n\n  curl -i {}/{}/hello", group.outway, CALLS[0].alias);
+    for reader in [CONSUMER, STRANGER] {
+        let (certificate, key) = (file(&format!("{}.pem", reader.slug)), file(&format!("{}.key", reader.slug)));
+        say!(
+            "  curl --cacert {} --cert {certificate} --key {key} {}/v1/logs",
+            file(ROOT),
+            group.peer(PROVIDER).manager
+        );
+    }
+    let (program, config) = (shell_word(&std::env::current_exe()?), shell_word(&group.peer(PROVIDER).file));
+    say!("  {program} logs --config {config}\n  {program} show {transaction} --config {config}");
+    Ok(())
+}
+
+async fn records(group: &Group, reader: Member, keeper: Member, query: Query) -> anyhow::Result<Vec<Record>> {
+    let manager = group.peer(reader).client.manager(&keeper.id.parse()?, &group.peer(keeper).manager);
+    Ok(RecordStream::remote(manager, query).collect().await?)
+}
+
+fn party(peer: &PeerId, delegator: Option<&PeerId>) -> String {
+    let name = |id: &PeerId| {
+        MEMBERS.iter().find(|m| m.id == id.as_str()).map_or_else(|| id.to_string(), |m| m.name.to_owned())
+    };
+    delegator.map_or_else(|| name(peer), |delegator| format!("{}, on behalf of {}", name(peer), name(delegator)))
+}
+
+fn shell_word(path: &Path) -> String {
+    let text = path.display().to_string();
+    match text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-".contains(c)) {
+        true => text,
+        false => format!("'{}'", text.replace('\'', r"'\''")),
+    }
+}

@@ -1,0 +1,50 @@
+//! The Inway: the proxy through which other Peers call this Peer's Services.
+
+mod services;
+mod signers;
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::middleware::map_request_with_state;
+use axum::response::Response;
+use http::HeaderValue;
+pub(crate) use services::{OfferedService, Services};
+pub(crate) use signers::{SignerSource, Signers};
+use tower::{Service, ServiceBuilder};
+
+use crate::fsc::{Domain, Refusal, header};
+use crate::net::Caller;
+use crate::txlog::InwayLayer;
+
+/// The request path.
+pub(crate) fn service(
+    signers: Arc<Signers>,
+    log: InwayLayer,
+    services: Arc<Services>,
+) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
+    ServiceBuilder::new()
+        .layer(map_request_with_state(signers, verify_token))
+        .layer(log)
+        .service_fn(move |request| forward(services.clone(), request))
+}
+
+async fn verify_token(State(signers): State<Arc<Signers>>, mut request: Request) -> Result<Request, Response> {
+    let caller = Caller::of(request.extensions()).map_err(refuse)?.clone();
+    let peer = &caller.peer().map_err(refuse)?.id;
+    let token = signers.verify(request.headers(), caller.certificate(), peer).await.map_err(refuse)?;
+    // Applications authorise on this header, so whatever the caller put there is overwritten.
+    let peer = HeaderValue::from_str(peer.as_str()).expect("a Peer ID is printable ASCII");
+    request.headers_mut().insert(header::REQUEST_PEER_ID, peer);
+    request.extensions_mut().insert(token.route().clone());
+    Ok(request)
+}
+
+async fn forward(services: Arc<Services>, request: Request) -> Result<Response, Infallible> {
+    Ok(services.forward(request).await.unwrap_or_else(refuse))
+}
+
+fn refuse(refusal: Refusal) -> Response {
+    refusal.respond_as(Domain::Inway)
+}

@@ -1,0 +1,71 @@
+//! FSC Logging for your own gateway: no record, no request.
+//!
+//! Dutch government bodies call each other's APIs through FSC (Federated Service Connectivity). The caller's Outway
+//! and the provider's Inway must each commit a record before they forward a call. This library is that transaction
+//! log, as tower middleware. The `kerfstok` binary is a whole Peer built from the same parts.
+//!
+//! - [`TransactionLog`] opens the log, in PostgreSQL or SQLite.
+//! - [`OutwayLayer`] and [`InwayLayer`] commit a [`Record`] before they call the inner service.
+//! - [`TokenVerifier`] checks an access token, whose [`Route`] tells those layers what to record.
+//! - [`logs_router`] serves each Peer its own records at `GET /v1/logs`.
+//!
+//! ```
+//! use axum::{Extension, Router, body::Body, http::Request, routing::get};
+//! use kerfstok::{Destination, OutwayLayer, Query, Route, Source, TransactionLog};
+//! use tower::ServiceExt;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! # let url = format!("sqlite://{}/log.db", folder.path().display());
+//! let log = TransactionLog::open(&url).await?;
+//! let route = Route::new(
+//!     "$1$3$Zm9v".parse()?,
+//!     "parking".parse()?,
+//!     Source::new("00000009000000000001".parse()?, None),
+//!     Destination::new("00000009000000000002".parse()?, None),
+//!     None,
+//! );
+//! let app = Router::new().route("/", get("hello")).layer(OutwayLayer::new(log.clone())).layer(Extension(route));
+//!
+//! let response = app.oneshot(Request::new(Body::empty())).await?;
+//!
+//! let record = &log.page(&Query::default()).await?.records[0];
+//! assert_eq!(response.headers()["Fsc-Transaction-Id"], record.transaction_id.to_string());
+//! # Ok(())
+//! # }
+//! ```
+
+mod cli;
+mod config;
+mod demo;
+mod export;
+mod fsc;
+mod inway;
+mod manager;
+mod metrics;
+mod moment;
+mod monitoring;
+mod net;
+mod node;
+mod outway;
+mod peer_client;
+mod pki;
+mod proxy;
+mod scalar;
+mod store;
+mod text;
+mod txlog;
+
+#[doc(hidden)]
+pub use cli::run as run_command_line;
+pub use fsc::{
+    AccessToken, Cursor, Destination, Direction, Domain, ErrorCode, GrantHash, GroupId, InvalidValue, Order, Page,
+    PeerId, Query, Record, Refusal, Route, ServiceName, Source, Trace, TransactionId, TransactionIdFormat,
+};
+pub use pki::{InvalidSigner, TokenVerifier};
+pub use store::StoreError;
+pub use txlog::{
+    AssignTransactionId, ClientTransactionId, InwayLayer, LogOptions, OutwayLayer, TransactionLog, WriteRecord,
+    logs_router,
+};

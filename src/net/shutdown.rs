@@ -1,0 +1,31 @@
+//! Stopping without dropping a call.
+
+use std::time::Duration;
+
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+/// Shared by the listeners and the background work of one Peer.
+#[derive(Clone, Default)]
+pub(crate) struct Shutdown {
+    pub(super) requested: CancellationToken,
+    /// Listeners and their connections, tunnels included.
+    pub(super) open: TaskTracker,
+    drained: CancellationToken,
+}
+
+impl Shutdown {
+    /// Runs background work for as long as calls may still depend on it.
+    pub(crate) fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
+        tokio::spawn(self.drained.clone().run_until_cancelled_owned(work));
+    }
+
+    /// Stops accepting, and waits for the calls in flight. Gives the number of connections that outlasted `limit`.
+    pub(crate) async fn drain(&self, limit: Duration) -> usize {
+        self.requested.cancel();
+        self.open.close();
+        let _ = tokio::time::timeout(limit, self.open.wait()).await;
+        self.drained.cancel();
+        self.open.len()
+    }
+}

@@ -1,0 +1,112 @@
+//! Turns the paths in a configuration into certificates, trust and a database.
+
+use std::path::PathBuf;
+
+use anyhow::Context;
+
+use crate::config::{Config, RelativePath};
+use crate::peer_client::PeerClient;
+use crate::pki::tls::{ClientTls, Clients, Expect, ServerTls};
+use crate::pki::{
+    Credential, CredentialFiles, FileError, Live, LocalPeer, Naming, Reloader, Revocations, Trust, read_secret,
+};
+use crate::store::{Location, StoreSettings};
+
+/// This Peer's identity, and the files that have been loaded so far.
+pub(crate) struct Parts<'a> {
+    pub(crate) config: &'a Config,
+    pub(crate) client: PeerClient,
+    /// Every certificate in use, by the name of its setting.
+    pub(crate) credentials: Vec<(String, Live<Credential>)>,
+    pub(super) reloader: Reloader,
+}
+
+/// The three keys that name a credential.
+pub(super) type CredentialKeys<'a> = (&'a RelativePath, &'a Option<RelativePath>, &'a Option<RelativePath>);
+
+impl<'a> Parts<'a> {
+    pub(crate) fn load(config: &'a Config) -> Result<Self, FileError> {
+        let (group, peer, mut reloader) = (&config.group, &config.peer, Reloader::default());
+        let anchors = Trust::watch_anchors(config.paths(&group.trust_anchors), &mut reloader)?;
+        let revocations = Revocations::load(config.paths(&group.crls), group.revocation, &mut reloader)?;
+        let Naming { id, name } = Naming::default();
+        let naming = Naming {
+            id: group.peer_id_field.clone().unwrap_or(id),
+            name: group.peer_name_field.clone().unwrap_or(name),
+        };
+        let files = credential_files(config, (&peer.certificate, &peer.key, &peer.password_file));
+        let local =
+            LocalPeer::load(group.id.clone(), Trust::group(anchors, revocations, naming), files, &mut reloader)?;
+        let credentials = vec![("peer".to_owned(), local.credential.clone())];
+        Ok(Self { config, client: PeerClient::new(local, config.limits), credentials, reloader })
+    }
+
+    /// TLS for a listener within the organisation. It demands client certificates if `client_ca` names any CA.
+    pub(super) fn server_tls(
+        &mut self,
+        name: &str,
+        keys: CredentialKeys<'_>,
+        client_ca: &[RelativePath],
+    ) -> Result<ServerTls, FileError> {
+        let clients = if client_ca.is_empty() { Clients::Anyone } else { Clients::Certified(self.trust(client_ca)?) };
+        Ok(ServerTls { credential: self.credential(name, keys)?, clients })
+    }
+
+    /// TLS to a server within the organisation. Without `ca`, the system's CAs are trusted.
+    pub(super) fn client_tls(
+        &mut self,
+        name: &str,
+        keys: Option<CredentialKeys<'_>>,
+        ca: &[RelativePath],
+        needed: bool,
+    ) -> Result<ClientTls, FileError> {
+        let trust = match (needed, ca) {
+            (true, []) => Trust::system(),
+            _ => self.trust(ca)?,
+        };
+        Ok(ClientTls {
+            server: Expect::Host(trust),
+            credential: keys.map(|keys| self.credential(name, keys)).transpose()?,
+        })
+    }
+
+    pub(super) fn watch<T: Send + Sync + 'static>(
+        &mut self,
+        paths: &[RelativePath],
+        load: impl Fn(&[PathBuf]) -> Result<T, FileError> + Send + 'static,
+    ) -> Result<Live<T>, FileError> {
+        let paths = self.config.paths(paths);
+        self.reloader.watch(paths.clone(), move || load(&paths))
+    }
+
+    fn trust(&mut self, anchors: &[RelativePath]) -> Result<Trust, FileError> {
+        Trust::watch_anchors(self.config.paths(anchors), &mut self.reloader).map(Trust::internal)
+    }
+
+    fn credential(&mut self, name: &str, keys: CredentialKeys<'_>) -> Result<Live<Credential>, FileError> {
+        let files = credential_files(self.config, keys);
+        let credential = self.reloader.watch(files.paths(), move || files.load())?;
+        self.credentials.push((name.to_owned(), credential.clone()));
+        Ok(credential)
+    }
+}
+
+pub(crate) fn store_settings(config: &Config) -> anyhow::Result<StoreSettings> {
+    let database = &config.database;
+    let password = database.password_file.as_ref().map(|file| read_secret(&config.path(file))).transpose()?;
+    let locate = |url: &String| {
+        let location = Location::parse(url, &config.folder);
+        location.map(|location| password.iter().fold(location, |location, password| location.with_password(password)))
+    };
+    Ok(StoreSettings {
+        location: locate(&database.url).context("`database.url`")?,
+        read_location: database.read_url.as_ref().map(locate).transpose().context("`database.read_url`")?,
+        write_timeout: database.write_timeout,
+        read_timeout: database.read_timeout,
+    })
+}
+
+fn credential_files(config: &Config, (certificate, key, password): CredentialKeys<'_>) -> CredentialFiles {
+    let optional = |path: &Option<RelativePath>| path.as_ref().map(|path| config.path(path));
+    CredentialFiles { certificate: config.path(certificate), key: optional(key), password: optional(password) }
+}

@@ -1,0 +1,195 @@
+//! Certificate revocation lists: from files, and from the distribution points of trusted certificates.
+//!
+//! Nothing here waits. A handshake notes which lists it would have liked, and a background task fetches them.
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, RwLock};
+use serde::Deserialize;
+use x509_parser::prelude::{CertificateRevocationList, FromDer, SubjectPublicKeyInfo};
+
+use super::certificate::Name;
+use super::material::Material;
+use super::{Certificate, Distrust, FileError, Live, Reloader};
+use crate::fsc;
+
+/// The most distribution points that are followed.
+const MAX_DISTRIBUTION_POINTS: usize = 256;
+/// A list is fetched again after this many seconds, or at its `nextUpdate` if that comes sooner.
+const REFRESH_SECONDS: i64 = 15 * 60;
+/// Longer than a fetch can take.
+const FETCH_SECONDS: i64 = 30;
+/// The wait after a first failure. It doubles up to [`REFRESH_SECONDS`].
+const RETRY_SECONDS: i64 = 2;
+
+/// What happens to a certificate when no current list says whether it is revoked.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum RevocationPolicy {
+    /// It is accepted. An outdated list still counts for the certificates that it names.
+    #[default]
+    BestEffort,
+    /// It is refused. This holds for the leaf: many roots publish no list of their intermediates.
+    Strict,
+}
+
+#[derive(Debug)]
+pub(crate) struct Revocations {
+    policy: RevocationPolicy,
+    files: Live<Vec<Arc<Crl>>>,
+    points: RwLock<HashMap<String, DistributionPoint>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Crl {
+    /// The file or URL.
+    pub(crate) origin: String,
+    pub(crate) issuer: Name,
+    pub(crate) next_update: Option<i64>,
+    this_update: i64,
+    serials: HashSet<Vec<u8>>,
+    der: Vec<u8>,
+    /// Whether each key that was tried has signed this list. Only keys that chain to a trust anchor are tried.
+    signers: Mutex<HashMap<Vec<u8>, bool>>,
+}
+
+#[derive(Debug)]
+struct DistributionPoint {
+    issuer: Certificate,
+    crl: Option<Arc<Crl>>,
+    due: i64,
+    failures: u32,
+}
+
+impl Revocations {
+    pub(crate) fn load(
+        paths: Vec<PathBuf>,
+        policy: RevocationPolicy,
+        reloader: &mut Reloader,
+    ) -> Result<Self, FileError> {
+        let files = reloader.watch(paths.clone(), move || {
+            let mut crls = Vec::new();
+            for path in &paths {
+                let found = Crl::all_in(Material::read(path, None)?, &path.display().to_string());
+                crls.extend(found.map_err(|problem| FileError::new(path, problem))?);
+            }
+            Ok(crls)
+        })?;
+        Ok(Self { policy, files, points: RwLock::default() })
+    }
+
+    /// Every list in force.
+    pub(crate) fn lists(&self) -> Vec<Arc<Crl>> {
+        let fetched: Vec<_> = self.points.read().values().filter_map(|point| point.crl.clone()).collect();
+        [&self.files.get()[..], &fetched].concat()
+    }
+
+    /// The distribution points that should be fetched now. They are not given out again while that may take.
+    pub(crate) fn take_due(&self) -> Vec<String> {
+        let (now, mut points) = (fsc::now(), self.points.write());
+        let due = points.iter_mut().filter(|(_, point)| point.due <= now);
+        due.map(|(url, point)| {
+            point.due = now + FETCH_SECONDS;
+            url.clone()
+        })
+        .collect()
+    }
+
+    /// Takes the outcome of fetching `url`. Whatever is wrong with it, the previous list stays.
+    pub(crate) fn fetched(&self, url: &str, outcome: Result<&[u8], String>) -> Result<(), String> {
+        let Some((issuer, previous)) = self.points.read().get(url).map(|p| (p.issuer.clone(), p.crl.clone())) else {
+            return Ok(());
+        };
+        let checked = outcome.and_then(|bytes| {
+            let mut found = Crl::all_in(Material::parse(bytes, None)?, url)?.into_iter();
+            let crl = found.find(|crl| crl.is_from(&issuer)).ok_or("it is not signed by the certificate's issuer")?;
+            // The list travels in the clear, so anyone on the way could replay an old one.
+            match previous {
+                Some(previous) if previous.this_update > crl.this_update => Err("it is older than the last one".into()),
+                _ => Ok(crl),
+            }
+        });
+        let (now, mut points) = (fsc::now(), self.points.write());
+        let Some(point) = points.get_mut(url) else { return Ok(()) };
+        point.crl = checked.as_ref().ok().or(point.crl.as_ref()).cloned();
+        point.failures = if checked.as_ref().is_ok_and(|crl| crl.is_current(now)) { 0 } else { point.failures + 1 };
+        let wait = match point.failures {
+            0 => point.crl.as_ref().and_then(|crl| crl.next_update).map_or(REFRESH_SECONDS, |next| next - now),
+            failures => RETRY_SECONDS << (failures - 1).min(16),
+        };
+        point.due = now + wait.clamp(1, REFRESH_SECONDS);
+        checked.map(drop)
+    }
+
+    /// Checks a path that has been verified: the leaf, each issuer in turn, and the trust anchor.
+    pub(super) fn check(&self, path: &[Certificate], now: i64) -> Result<(), Distrust> {
+        let (lists, mut leaf_is_covered) = (self.lists(), false);
+        for (depth, (certificate, issuer)) in path.iter().zip(&path[1..]).enumerate() {
+            self.follow(certificate, issuer);
+            for crl in lists.iter().filter(|crl| crl.is_from(issuer)) {
+                if crl.serials.contains(&certificate.serial) {
+                    return Err(Distrust::Revoked { subject: certificate.subject.to_string() });
+                }
+                leaf_is_covered |= depth == 0 && crl.is_current(now);
+            }
+        }
+        match self.policy {
+            RevocationPolicy::Strict if !leaf_is_covered => {
+                Err(Distrust::RevocationUnknown { issuer: path[0].issuer.to_string() })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn follow(&self, certificate: &Certificate, issuer: &Certificate) {
+        for url in &certificate.crl_urls {
+            if !self.points.read().contains_key(url) {
+                let mut points = self.points.write();
+                if points.len() < MAX_DISTRIBUTION_POINTS {
+                    let point = DistributionPoint { issuer: issuer.clone(), crl: None, due: 0, failures: 0 };
+                    points.entry(url.clone()).or_insert(point);
+                }
+            }
+        }
+    }
+}
+
+impl Crl {
+    pub(crate) fn is_current(&self, now: i64) -> bool {
+        self.next_update.is_none_or(|next| now <= next)
+    }
+
+    fn all_in(material: Material, origin: &str) -> Result<Vec<Arc<Self>>, String> {
+        let lists: Vec<_> =
+            material.crls.into_iter().filter_map(|der| Self::parse(der, origin)).map(Arc::new).collect();
+        if lists.is_empty() { Err("it holds no certificate revocation list".to_owned()) } else { Ok(lists) }
+    }
+
+    fn parse(der: Vec<u8>, origin: &str) -> Option<Self> {
+        let (_, list) = CertificateRevocationList::from_der(&der).ok()?;
+        Some(Self {
+            origin: origin.to_owned(),
+            issuer: list.issuer().into(),
+            next_update: list.next_update().map(|time| time.timestamp()),
+            this_update: list.last_update().timestamp(),
+            serials: list.iter_revoked_certificates().map(|revoked| revoked.raw_serial().to_vec()).collect(),
+            signers: Mutex::default(),
+            der,
+        })
+    }
+
+    fn is_from(&self, issuer: &Certificate) -> bool {
+        let verify = || {
+            let list = CertificateRevocationList::from_der(&self.der);
+            let key = SubjectPublicKeyInfo::from_der(&issuer.public_key);
+            let signed = matches!((list, key), (Ok((_, list)), Ok((_, key))) if list.verify_signature(&key).is_ok());
+            if !signed {
+                tracing::warn!(crl = self.origin, "this list names \"{}\" but has another signature", self.issuer);
+            }
+            signed
+        };
+        self.issuer == issuer.subject && *self.signers.lock().entry(issuer.public_key.clone()).or_insert_with(verify)
+    }
+}

@@ -1,0 +1,58 @@
+//! The tables, as diesel knows them. `migrations/` explains each column.
+
+diesel::table! {
+    heads (log) {
+        log -> Text,
+        position -> BigInt,
+        purged_through -> BigInt,
+        routes_version -> BigInt,
+    }
+}
+
+diesel::table! {
+    routes {
+        id -> BigInt,
+        digest -> Binary,
+        incoming -> Bool,
+        grant_hash -> Text,
+        service_name -> Text,
+        outway_peer_id -> Text,
+        source_delegator_peer_id -> Nullable<Text>,
+        service_peer_id -> Text,
+        destination_delegator_peer_id -> Nullable<Text>,
+        additional_data -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    use diesel::sql_types::{BigInt, Binary, Nullable};
+    use crate::store::sql::Uuid;
+
+    records (position) {
+        position -> BigInt,
+        created_at -> BigInt,
+        route_id -> BigInt,
+        transaction_id -> Uuid,
+        trace -> Nullable<Binary>,
+    }
+}
+
+diesel::table! {
+    certificates (thumbprint) {
+        thumbprint -> Text,
+        chain -> Binary,
+        first_used -> BigInt,
+    }
+}
+
+diesel::table! {
+    connection_grants (grant_hash) {
+        grant_hash -> Text,
+        service_name -> Text,
+        outway_peer_id -> Text,
+        source_delegator_peer_id -> Nullable<Text>,
+        service_peer_id -> Text,
+        destination_delegator_peer_id -> Nullable<Text>,
+        public_key_thumbprint -> Text,
+    }
+}

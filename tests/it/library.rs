@@ -1,0 +1,66 @@
+//! The public API, as an embedder uses it.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use axum::Router;
+use axum::body::Body;
+use axum::routing::get;
+use http::{HeaderMap, Request};
+use kerfstok::{AccessToken, ErrorCode, InwayLayer, OutwayLayer, Query, TokenVerifier, TransactionLog};
+use tower::ServiceExt;
+
+use crate::support::peer::BINARY;
+use crate::support::prelude::*;
+
+#[tokio::test]
+async fn the_example_logs_its_calls() {
+    let example = std::path::Path::new(BINARY).with_file_name("examples").join("middleware");
+    let (database, port) = (Database::new(Kind::Sqlite), free_port());
+    let mut command = Command::new(example);
+    command.args([format!("127.0.0.1:{port}"), database.url.clone()]).stdout(Stdio::piped());
+    let mut app = command.spawn().expect("`cargo test` builds the example, unless it is given --test");
+    BufReader::new(app.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
+
+    let (call, logs) = (Call::get(port, "/parking").try_send().await, Call::get(port, "/v1/logs").try_send().await);
+    app.kill().and_then(|()| app.wait()).unwrap();
+
+    let (call, logs) = (call.unwrap(), logs.unwrap().json());
+    assert_eq!(call.text(), format!("transaction {} is in the log\n", call.transaction_id()));
+    assert_eq!(ids(logs["records"].as_array().unwrap()), [call.transaction_id()]);
+}
+
+#[tokio::test]
+async fn a_verified_token_becomes_an_inways_record() {
+    let (world, database) = (World::new().await, Database::new(Kind::Sqlite));
+    let log = TransactionLog::open(&database.url).await.unwrap();
+    let verifier =
+        TokenVerifier::new("test".parse().unwrap(), &[std::fs::read(&world.signer.pem_path).unwrap()]).unwrap();
+    let jwt = world.token(json!({"cdi": world.principal.id}));
+    let headers = HeaderMap::from_iter([("fsc-authorization".parse().unwrap(), jwt.parse().unwrap())]);
+
+    let stolen = verifier.verify(&headers, world.stranger.certificate.der());
+    assert_eq!(stolen.unwrap_err().code(), ErrorCode::AccessTokenInvalid);
+    let token = verifier.verify(&headers, world.consumer.certificate.der()).unwrap();
+    assert_eq!(token.route(), AccessToken::received(&jwt, &world.consumer.id.parse().unwrap()).unwrap().route());
+
+    let app = Router::new().route("/", get("served")).layer(InwayLayer::new(log.clone()));
+    let request = Request::get("/").header("fsc-transaction-id", new_id()).extension(token.route().clone());
+    assert_eq!(app.oneshot(request.body(Body::empty()).unwrap()).await.unwrap().status(), 200);
+    let page = log.page_for(&world.principal.id.parse().unwrap(), &Query::default()).await.unwrap();
+    assert_eq!(page.records.iter().map(|record| &record.route).collect::<Vec<_>>(), [token.route()]);
+}
+
+#[tokio::test]
+async fn a_layer_that_is_wired_wrongly_lets_nothing_through() {
+    let database = Database::new(Kind::Sqlite);
+    let log = TransactionLog::open(&database.url).await.unwrap();
+    let app =
+        Router::new().route("/", get("served")).layer(OutwayLayer::new(log.clone())).merge(kerfstok::logs_router(log));
+    for (target, code) in
+        [("/", "TRANSACTION_LOG_WRITE_ERROR"), ("/v1/logs", "ERROR_CODE_PEER_CERTIFICATE_VERIFICATION_FAILED")]
+    {
+        let response = app.clone().oneshot(Request::get(target).body(Body::empty()).unwrap()).await.unwrap();
+        assert_eq!(response.headers()["fsc-error-code"], code);
+    }
+}
