@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DistinguishedName, DnType, DnValue, ExtendedKeyUsagePurpose,
-    IsCa, KeyPair, KeyUsagePurpose,
+    IsCa, KeyPair, KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
 };
 
 use super::FileError;
@@ -58,23 +58,27 @@ pub(crate) fn write_private(path: &Path, content: &str) -> Result<(), FileError>
 }
 
 fn generate(hosts: &[String]) -> Result<Vec<(String, String)>, rcgen::Error> {
-    let root = CertifiedIssuer::self_signed(authority("Kerfstok development root")?, KeyPair::generate()?)?;
-    let issuing = CertifiedIssuer::signed_by(authority("Kerfstok development Peers")?, KeyPair::generate()?, &root)?;
-    let internal = CertifiedIssuer::self_signed(authority("Kerfstok development internal")?, KeyPair::generate()?)?;
+    let root = CertifiedIssuer::self_signed(authority("Kerfstok development root")?, new_key()?)?;
+    let issuing = CertifiedIssuer::signed_by(authority("Kerfstok development Peers")?, new_key()?, &root)?;
+    let internal = CertifiedIssuer::self_signed(authority("Kerfstok development internal")?, new_key()?)?;
     let mut files = vec![(ROOT.to_owned(), root.pem()), ("internal-ca.pem".to_owned(), internal.pem())];
 
     for member in MEMBERS {
-        let (mut params, key) = (end_entity(member.slug, hosts)?, KeyPair::generate()?);
+        let (mut params, key) = (end_entity(member.slug, hosts)?, new_key()?);
         params.distinguished_name.push(DnType::OrganizationName, member.name);
         let serial_number = DnType::CustomDnType(vec![2, 5, 4, 5]);
         params.distinguished_name.push(serial_number, DnValue::PrintableString(member.id.try_into()?));
         files.push((format!("{}.pem", member.slug), params.signed_by(&key, &issuing)?.pem() + &issuing.pem()));
         files.push((format!("{}.key", member.slug), key.serialize_pem()));
     }
-    let key = KeyPair::generate()?;
+    let key = new_key()?;
     files.push(("internal.pem".to_owned(), end_entity("internal", hosts)?.signed_by(&key, &internal)?.pem()));
     files.push(("internal.key".to_owned(), key.serialize_pem()));
     Ok(files)
+}
+
+fn new_key() -> Result<KeyPair, rcgen::Error> {
+    KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)
 }
 
 fn authority(name: &str) -> Result<CertificateParams, rcgen::Error> {

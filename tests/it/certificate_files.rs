@@ -2,8 +2,6 @@
 
 use std::process::Command;
 
-use rcgen::KeyPair;
-
 use crate::support::peer::{kerfstok, run};
 use crate::support::pki::{Identity, in_seconds, key_for};
 use crate::support::prelude::*;
@@ -39,7 +37,7 @@ async fn every_usual_form_works() {
     let (chain, key, rsa_chain) =
         (format!("{leaf}{ca}"), world.provider.key.serialize_pem(), std::fs::read(&rsa.pem_path).unwrap());
     let pkcs12 = |more| openssl(&world, &format!("pkcs12 -export -in rsa.pem -inkey rsa.key {more}"));
-    let forms: [(&str, Vec<u8>, Vec<u8>, &[u8]); 13] = [
+    let forms: [(_, Vec<u8>, Vec<u8>, &[u8]); _] = [
         ("any order, with the root", format!("{root}{ca}{leaf}").into(), key.clone().into(), b""),
         ("all in one file", format!("{ca}{key}{leaf}").into(), vec![], b""),
         (
@@ -96,9 +94,8 @@ async fn an_unusable_file_stops_start_up_with_its_name_and_a_remedy() {
     let world = World::new().await;
     let files =
         |identity: &Identity| (std::fs::read(&identity.pem_path).unwrap(), std::fs::read(&identity.key_path).unwrap());
-    let expired = world.ca.issue_with("old", &world.provider.id, KeyPair::generate().unwrap(), |params| {
-        params.not_after = in_seconds(-60)
-    });
+    let expired =
+        world.ca.issue_with("old", &world.provider.id, new_key(), |params| params.not_after = in_seconds(-60));
     let (chain, key) = files(&world.provider);
     let pkcs12 = openssl(&world, "pkcs12 -export -in provider.pem -inkey provider.key -passout pass:geheim");
     for ((certificate, key), password, expected) in [

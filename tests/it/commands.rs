@@ -118,7 +118,7 @@ async fn init_writes_a_configuration_that_passes_check() {
 #[tokio::test]
 async fn check_gives_each_problem_a_line_with_its_remedy() {
     let world = World::new().await;
-    let soon = world.ca.issue_with("soon", &world.consumer.id, rcgen::KeyPair::generate().unwrap(), |params| {
+    let soon = world.ca.issue_with("soon", &world.consumer.id, new_key(), |params| {
         params.not_after = crate::support::pki::in_seconds(5 * 86_400);
     });
     let (other, nowhere) = (world.peer(&world.provider, json!({})).started().await, free_port());

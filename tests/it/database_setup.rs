@@ -93,9 +93,7 @@ async fn sslmode_and_sslrootcert_are_honoured() {
     );
 
     let ca = world.outsider("unused", "").root().pem_path.display().to_string();
-    let server = world
-        .ca
-        .issue_with("db", "", rcgen::KeyPair::generate().unwrap(), |params| params.subject_alt_names.truncate(1));
+    let server = world.ca.issue_with("db", "", new_key(), |params| params.subject_alt_names.truncate(1));
     std::fs::write(world.folder.path().join("hba"), "hostssl all all 127.0.0.1/32 trust\n").unwrap();
     cluster.install("server.crt", &server.pem_path);
     cluster.install("server.key", &server.key_path);

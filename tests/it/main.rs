@@ -19,5 +19,6 @@ mod manager;
 mod monitoring;
 mod outway;
 mod paging_model;
+mod project;
 mod revocation;
 mod traffic;

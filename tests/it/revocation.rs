@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use rcgen::KeyPair;
 use tokio::io::AsyncWriteExt;
 
 use crate::support::client::{Io, connect, read_message};
@@ -22,7 +21,7 @@ fn replace(path: &Path, content: &[u8]) {
 }
 
 fn pointing_to(ca: &Arc<Identity>, name: &str, server: &Server) -> Arc<Identity> {
-    ca.issue_with(name, "00000001000000000007", KeyPair::generate().unwrap(), |params| {
+    ca.issue_with(name, "00000001000000000007", new_key(), |params| {
         params.crl_distribution_points = vec![rcgen::CrlDistributionPoint { uris: vec![server.http() + "/ca.crl"] }];
     })
 }
@@ -40,8 +39,7 @@ async fn still_answers(io: &mut Box<dyn Io>) -> bool {
 async fn a_holder_is_cut_off_on_an_open_connection_and_cannot_resume() {
     let world = World::new().await;
     let peer = world.inway(with_crl(&world, &world.ca.crl(&[], 3600), "best-effort")).await;
-    let expiring =
-        world.ca.issue_with("expiring", "1", KeyPair::generate().unwrap(), |params| params.not_after = in_seconds(5));
+    let expiring = world.ca.issue_with("expiring", "1", new_key(), |params| params.not_after = in_seconds(5));
     for (holder, revoked) in [(&expiring, None), (&world.consumer, Some(&*world.consumer))] {
         // One configuration for every connection, so that the client resumes its session if it may.
         let tls = holder.client_tls(&world.ca);

@@ -334,7 +334,8 @@ async fn a_closed_idle_connection_is_retried_only_when_safe_and_with_its_own_rec
         ids(&chain.provider.own_records().await),
         [first, retried.clone(), retried, unsafe_to_repeat.transaction_id()]
     );
-    assert_eq!((*seen.lock(), chain.consumer.own_records().await.len()), (4, 3));
+    assert_eq!(chain.consumer.own_records().await.len(), 3);
+    assert_eq!(*seen.lock(), 4);
 }
 
 #[tokio::test]

@@ -24,6 +24,7 @@ pub(crate) mod prelude {
     pub(crate) use super::client::Call;
     pub(crate) use super::database::{Database, Kind};
     pub(crate) use super::peer::Peer;
+    pub(crate) use super::pki::new_key;
     pub(crate) use super::world::{World, ids, parking};
     pub(crate) use super::{eventually, free_port, new_id, now};
 }

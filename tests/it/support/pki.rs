@@ -34,8 +34,16 @@ pub(crate) fn in_seconds(seconds: i64) -> OffsetDateTime {
     OffsetDateTime::now_utc() + Duration::seconds(seconds)
 }
 
+pub(crate) fn new_key() -> KeyPair {
+    key_for(&rcgen::PKCS_ECDSA_P256_SHA256)
+}
+
 pub(crate) fn key_for(algorithm: &'static SignatureAlgorithm) -> KeyPair {
     KeyPair::generate_for(algorithm).unwrap()
+}
+
+fn provider() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::aws_lc_rs::default_provider())
 }
 
 impl Identity {
@@ -44,11 +52,11 @@ impl Identity {
         let mut params = Self::params(name);
         params.is_ca = IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
-        Self::sign(folder, name, "", KeyPair::generate().unwrap(), params, issuer.cloned())
+        Self::sign(folder, name, "", new_key(), params, issuer.cloned())
     }
 
     pub(crate) fn issue(self: &Arc<Self>, name: &str, peer_id: &str) -> Arc<Self> {
-        self.issue_with(name, peer_id, KeyPair::generate().unwrap(), |_| {})
+        self.issue_with(name, peer_id, new_key(), |_| {})
     }
 
     pub(crate) fn issue_with(
@@ -131,18 +139,27 @@ impl Identity {
 
     /// Shows this certificate, and trusts the root of `server`.
     pub(crate) fn client_tls(&self, server: &Self) -> ClientConfig {
-        let builder = ClientConfig::builder().with_root_certificates(server.roots());
+        let builder = ClientConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .unwrap()
+            .with_root_certificates(server.roots());
         builder.with_client_auth_cert(self.ders(), self.private_key()).unwrap()
     }
 
     pub(crate) fn anonymous_tls(&self) -> ClientConfig {
-        ClientConfig::builder().with_root_certificates(self.roots()).with_no_client_auth()
+        ClientConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .unwrap()
+            .with_root_certificates(self.roots())
+            .with_no_client_auth()
     }
 
     /// Demands a client certificate under the same root.
     pub(crate) fn server_tls(&self) -> ServerConfig {
-        let clients = WebPkiClientVerifier::builder(self.roots().into()).build().unwrap();
-        ServerConfig::builder()
+        let clients = WebPkiClientVerifier::builder_with_provider(self.roots().into(), provider()).build().unwrap();
+        ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .unwrap()
             .with_client_cert_verifier(clients)
             .with_single_cert(self.ders(), self.private_key())
             .unwrap()
