@@ -48,3 +48,16 @@ use_python() {
   fi
   export PATH=$venv/bin:$PATH PYTHONDONTWRITEBYTECODE=1
 }
+
+# Installs the packages of tests/interop/package.json, and says where in NODE_MODULES.
+use_node_modules() {
+  local folder=$target/npm
+  if ! cmp -s tests/interop/package.json "$folder/installed.json"; then
+    need npm
+    mkdir -p "$folder"
+    cp tests/interop/package.json "$folder"
+    npm install --prefix "$folder" --silent --no-audit --no-fund --ignore-scripts
+    cp tests/interop/package.json "$folder/installed.json"
+  fi
+  export NODE_MODULES=$folder/node_modules
+}

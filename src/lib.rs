@@ -36,8 +36,12 @@
 //! # }
 //! ```
 
+mod adl;
+mod admin;
 mod cli;
 mod config;
+mod decision_api;
+mod decision_log;
 mod demo;
 mod export;
 mod fsc;
@@ -49,6 +53,7 @@ mod monitoring;
 mod net;
 mod node;
 mod outway;
+mod pdp;
 mod peer_client;
 mod pki;
 mod proxy;

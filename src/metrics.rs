@@ -9,7 +9,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
 type Fixed<const N: usize> = [(&'static str, &'static str); N];
-type Named = [(&'static str, String); 1];
+type Named<const N: usize> = [(&'static str, String); N];
 
 pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
@@ -22,8 +22,9 @@ pub(crate) struct Metrics {
     pub(crate) commit_batch_size: Family<Fixed<1>, Histogram>,
     pub(crate) commit_failures: Family<Fixed<1>, Counter>,
     pub(crate) queue_depth: Family<Fixed<1>, Gauge>,
-    pub(crate) certificate_expiry: Family<Named, Gauge>,
-    pub(crate) crl_expiry: Family<Named, Gauge>,
+    pub(crate) decisions_rejected: Counter,
+    pub(crate) certificate_expiry: Family<Named<1>, Gauge>,
+    pub(crate) crl_expiry: Family<Named<2>, Gauge>,
     pub(crate) failures: Family<Fixed<1>, Counter>,
     registry: Registry,
 }
@@ -64,6 +65,7 @@ impl Metrics {
             commit_batch_size: add(r, "commit_batch_size", "Rows per commit", Family::new_with_constructor(sizes)),
             commit_failures: plain(r, "commit_failures", "Commits that failed or whose outcome is unknown"),
             queue_depth: plain(r, "queue_depth", "Writes waiting for a commit"),
+            decisions_rejected: plain(r, "decisions_rejected", "Submitted records that were not valid decisions"),
             certificate_expiry: plain(r, "certificate_expiry_timestamp_seconds", "When a certificate in use expires"),
             crl_expiry: plain(r, "crl_expiry_timestamp_seconds", "When a revocation list in use is due for renewal"),
             failures: plain(r, "task_failures", "Failed rounds of background work"),

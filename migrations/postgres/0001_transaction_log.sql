@@ -64,25 +64,33 @@ BEGIN
     RAISE EXCEPTION 'the table % is append-only', TG_TABLE_NAME;
 END $$;
 
+-- These name the schema, or a temporary table of the same name could answer in place of the real one.
 CREATE FUNCTION refuse_early_deletion() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE cut bigint;
 BEGIN
-    IF (SELECT max(position) FROM deleted) > (SELECT purged_through FROM heads WHERE log = TG_TABLE_NAME) THEN
+    EXECUTE format('SELECT purged_through FROM %I.heads WHERE log = $1', TG_TABLE_SCHEMA) INTO cut USING TG_ARGV[0];
+    IF (SELECT max(position) FROM deleted) > coalesce(cut, 0) THEN
         RAISE EXCEPTION 'the table % is append-only', TG_TABLE_NAME;
     END IF;
     RETURN NULL;
 END $$;
 
 CREATE FUNCTION refuse_deletion_of_used_route() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE used boolean;
 BEGIN
-    IF EXISTS (SELECT FROM records WHERE route_id = OLD.id) THEN
+    EXECUTE format('SELECT EXISTS (SELECT FROM %I.records WHERE route_id = $1)', TG_TABLE_SCHEMA) INTO used USING OLD.id;
+    IF used THEN
         RAISE EXCEPTION 'the table routes is append-only while records refer to it';
     END IF;
     RETURN OLD;
 END $$;
 
+CREATE TRIGGER no_way_back BEFORE UPDATE ON heads FOR EACH ROW
+    WHEN (NEW.position < OLD.position OR NEW.purged_through NOT BETWEEN OLD.purged_through AND NEW.position)
+    EXECUTE FUNCTION refuse_change();
 CREATE TRIGGER no_change BEFORE UPDATE OR TRUNCATE ON records EXECUTE FUNCTION refuse_change();
 CREATE TRIGGER no_early_deletion AFTER DELETE ON records REFERENCING OLD TABLE AS deleted
-    EXECUTE FUNCTION refuse_early_deletion();
+    EXECUTE FUNCTION refuse_early_deletion('records');
 CREATE TRIGGER no_change BEFORE UPDATE OR TRUNCATE ON routes EXECUTE FUNCTION refuse_change();
 CREATE TRIGGER no_deletion_while_used BEFORE DELETE ON routes FOR EACH ROW
     EXECUTE FUNCTION refuse_deletion_of_used_route();

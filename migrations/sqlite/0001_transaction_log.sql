@@ -48,6 +48,10 @@ BEGIN
     WHERE last_position < NEW.position;
 END;
 
+CREATE TRIGGER heads_no_way_back BEFORE UPDATE ON heads
+WHEN NEW.position < OLD.position OR NEW.purged_through NOT BETWEEN OLD.purged_through AND NEW.position
+BEGIN SELECT RAISE(ABORT, 'the table heads is append-only'); END;
+
 CREATE TRIGGER records_no_change BEFORE UPDATE ON records
 BEGIN SELECT RAISE(ABORT, 'the table records is append-only'); END;
 

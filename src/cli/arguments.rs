@@ -1,17 +1,23 @@
 //! The arguments that commands share.
 
-use std::io::{BufWriter, Stdout};
+use std::io::{BufWriter, IsTerminal, Stdout};
 use std::path::PathBuf;
 
 use anyhow::ensure;
-use clap::Args;
+use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use crate::config::Config;
+use crate::decision_log::Auditor;
+use crate::export::{Exporter, Format, Listed};
+use crate::fsc::Order;
 use crate::node::store_settings;
 use crate::store::Store;
+
+/// The rows of a table on a terminal, unless --limit says otherwise.
+const SCREENFUL: u64 = 25;
 
 #[derive(Args)]
 pub(super) struct ConfigArgument {
@@ -29,6 +35,63 @@ pub(super) struct Period {
     /// Only what is earlier
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     pub(super) before: Option<Timestamp>,
+}
+
+/// How a list is printed.
+#[derive(Args)]
+pub(super) struct Listing {
+    /// The most to print [default: all, or 25 in a table on a terminal]
+    #[arg(long, short = 'n', value_parser = clap::value_parser!(u64).range(1..))]
+    pub(super) limit: Option<u64>,
+    #[arg(long, value_enum, default_value = "descending", alias = "order")]
+    sort_order: SortOrder,
+    #[arg(long, value_enum, default_value = "table")]
+    pub(super) format: Format,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SortOrder {
+    /// Oldest first
+    #[value(alias = "asc", alias = "SORT_ORDER_ASCENDING")]
+    Ascending,
+    /// Newest first
+    #[value(alias = "desc", alias = "SORT_ORDER_DESCENDING")]
+    Descending,
+}
+
+impl Listing {
+    pub(super) fn order(&self) -> Order {
+        match self.sort_order {
+            SortOrder::Ascending => Order::Ascending,
+            SortOrder::Descending => Order::Descending,
+        }
+    }
+
+    /// Prints page after page, until one is empty or the limit is reached.
+    pub(super) async fn print<T: Listed>(
+        &self,
+        mut next: impl AsyncFnMut() -> anyhow::Result<Vec<T>>,
+    ) -> anyhow::Result<()> {
+        let on_screen = std::io::stdout().is_terminal();
+        let screenful = (on_screen && self.format == Format::Table && self.limit.is_none()).then_some(SCREENFUL);
+        let limit = self.limit.or(screenful).map_or(usize::MAX, |limit| limit as usize);
+        let progress = if on_screen { ProgressBar::hidden() } else { progress(T::NAME) };
+        let mut exporter = Exporter::start(stdout(), self.format)?;
+        while exporter.written() < limit {
+            let page = next().await?;
+            if page.is_empty() {
+                break;
+            }
+            exporter.write(&page[..page.len().min(limit - exporter.written())])?;
+            progress.set_position(exporter.written() as u64);
+        }
+        if exporter.written() == 0 && self.format == Format::Table {
+            eprintln!("No {}.", T::NAME);
+        } else if screenful == Some(exporter.written() as u64) {
+            eprintln!("There may be more: see --limit.");
+        }
+        Ok(exporter.finish().map(drop)?)
+    }
 }
 
 impl ConfigArgument {
@@ -51,6 +114,11 @@ impl Period {
 /// The database as `serve` has left it.
 pub(super) async fn existing_store(config: &Config) -> anyhow::Result<Store> {
     Ok(Store::open_existing(store_settings(config)?).await?)
+}
+
+/// Who runs this command, for the record of what they read.
+pub(super) fn user() -> Auditor {
+    Auditor { through: "cli", name: whoami::username().unwrap_or_else(|_| "unknown".into()) }
 }
 
 pub(super) fn stdout() -> BufWriter<Stdout> {

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::arguments::{ConfigArgument, stdout};
 use super::{Outcome, Verdict};
-use crate::config::{Config, Https};
+use crate::config::{Config, Listen};
 use crate::export::{Cell, Exporter, Format, Listed};
 use crate::fsc::{self, Address, PeerId, rfc3339};
 use crate::node::{Parts, Plan, store_settings};
@@ -112,9 +112,15 @@ impl Report {
 
     fn addresses(&mut self, parts: &Parts<'_>) {
         let (config, credential) = (parts.config, parts.client.local().credential.get());
-        let inway = config.inway.as_ref().map(|section| ("inway.address", &section.address));
-        let manager = config.manager.as_ref().map(|section| ("manager.address", &section.address));
-        for (key, Https(address)) in inway.into_iter().chain(manager) {
+        for (name, Listen(address)) in config.listeners() {
+            if let Err(error) = std::net::TcpListener::bind(address) {
+                self.warn(
+                    format!("{name}.listen"),
+                    format_args!("{address}: {error}; unless this Peer is running, pick another"),
+                );
+            }
+        }
+        for (key, address) in config.public_addresses() {
             if !credential.certificate().covers(address.host()) {
                 let names = &credential.certificate().dns_names;
                 self.fail(key, format_args!("the certificate is not for {}; use one of {names:?}", address.host()));
@@ -178,11 +184,12 @@ impl Report {
 
     /// Only a connection is made: a request would reach the Service without a record.
     async fn services(&mut self, plan: &Plan) {
-        let mut services: Vec<_> = plan.services.0.iter().collect();
-        services.sort_by_key(|(name, _)| *name);
-        let outcomes = join_all(services.iter().map(|(_, service)| service.upstream.probe())).await;
-        for ((name, service), outcome) in services.into_iter().zip(outcomes) {
-            let (check, address) = (format!("service {name}"), service.upstream.address());
+        let services = plan.services.0.iter().map(|(name, service)| (format!("service {name}"), &service.upstream));
+        let mut servers: Vec<_> = services.chain(plan.pdp.iter().map(|pdp| ("pdp".to_owned(), pdp))).collect();
+        servers.sort_by_key(|(check, _)| check.clone());
+        let outcomes = join_all(servers.iter().map(|(_, upstream)| upstream.probe())).await;
+        for ((check, upstream), outcome) in servers.into_iter().zip(outcomes) {
+            let address = upstream.address();
             match outcome {
                 Ok(()) => self.ok(check, format_args!("{address} accepts connections")),
                 Err(error) => {

@@ -8,6 +8,7 @@ use clap::Args;
 
 use super::arguments::ConfigArgument;
 use super::{Outcome, Verdict};
+use crate::config::Config;
 use crate::fsc::{Address, GroupId, ServiceName};
 use crate::pki::development::write_private;
 use crate::pki::{CredentialFiles, Naming, Peer, Reloader, RevocationPolicy, Revocations, Trust};
@@ -96,7 +97,9 @@ impl Init {
         let folder = std::path::absolute(path)?.parent().context("--config must name a file")?.to_owned();
         std::fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
         eprintln!("This is {} (Peer {}), at {host}.", peer.name, peer.id);
-        write_private(path, &(Settings { init: &self, peer, host, interface, folder }.render()? + "\n"))?;
+        let text = Settings { init: &self, peer, host, interface, folder }.render()? + "\n";
+        Config::parse(&text, path, Vec::new()).context("these flags give a configuration that does not load")?;
+        write_private(path, &text)?;
         eprintln!("Wrote {}. Next: `kerfstok check`, then `kerfstok serve`.", path.display());
         Ok(Verdict::AllIsWell)
     }

@@ -1,20 +1,17 @@
 //! `kerfstok logs`.
 
-use std::io::IsTerminal;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use clap::{Args, ValueEnum};
+use clap::Args;
 
-use super::arguments::{ConfigArgument, Period, existing_store, progress, stdout};
+use super::arguments::{ConfigArgument, Listing, Period, existing_store};
 use super::{Outcome, Verdict};
-use crate::export::{Exporter, Format};
+use crate::export::Format;
 use crate::fsc::{Address, GrantHash, Order, PeerId, Query, ServiceName, TransactionId};
 use crate::node::Parts;
 use crate::txlog::RecordStream;
 
-/// The records in a table on a terminal, unless --limit says otherwise.
-const SCREENFUL: usize = 25;
 const FOLLOW_INTERVAL: Duration = Duration::from_secs(1);
 
 /// List records from our own log, or pull them from another Peer's Manager
@@ -42,68 +39,36 @@ pub(super) struct Logs {
     /// Only these transactions, whatever the other filters say
     #[arg(long, value_name = "ID", value_delimiter = ',', alias = "transaction-id")]
     transaction_ids: Vec<TransactionId>,
-    /// The most records to print [default: all, or 25 in a table on a terminal]
-    #[arg(long, short = 'n', value_parser = clap::value_parser!(u64).range(1..))]
-    limit: Option<u64>,
-    #[arg(long, value_enum, default_value = "descending", alias = "order", conflicts_with = "follow")]
-    sort_order: SortOrder,
     /// Print the oldest first, and keep printing records as they come
-    #[arg(long, short)]
+    #[arg(long, short, conflicts_with = "sort_order")]
     follow: bool,
-    #[arg(long, value_enum, default_value = "table")]
-    format: Format,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub(super) enum SortOrder {
-    /// Oldest first
-    #[value(alias = "asc", alias = "SORT_ORDER_ASCENDING")]
-    Ascending,
-    /// Newest first
-    #[value(alias = "desc", alias = "SORT_ORDER_DESCENDING")]
-    Descending,
+    #[command(flatten)]
+    listing: Listing,
 }
 
 impl Logs {
-    pub(super) async fn run(self) -> Outcome {
-        ensure!(
-            !(self.follow && self.format == Format::Json),
-            "--follow never ends a JSON document; use --format jsonl"
-        );
+    pub(super) async fn run(mut self) -> Outcome {
+        if self.follow {
+            ensure!(self.listing.format != Format::Json, "--follow never ends a JSON document; use --format jsonl");
+            self.listing.limit.get_or_insert(u64::MAX);
+        }
         let mut stream = self.stream().await?;
-        let on_screen = std::io::stdout().is_terminal();
-        let screenful = (on_screen && self.format == Format::Table && !self.follow).then_some(SCREENFUL);
-        let limit = self.limit.map(|limit| limit as usize).or(screenful).unwrap_or(usize::MAX);
-        let progress = if on_screen { indicatif::ProgressBar::hidden() } else { progress("records") };
-
-        let mut exporter = Exporter::start(stdout(), self.format)?;
-        while exporter.written() < limit {
+        let next = async || loop {
             match stream.next().await {
-                Ok(records) if !records.is_empty() => {
-                    exporter.write(&records[..records.len().min(limit - exporter.written())])?;
-                    progress.set_position(exporter.written() as u64);
-                    continue;
-                }
-                Ok(_) if !self.follow => break,
-                Ok(_) => {}
+                Ok(records) if self.follow && records.is_empty() => {}
                 Err(error) if self.follow && error.is_passing() => tracing::warn!("{error}"),
-                Err(error) => return Err(error.into()),
+                outcome => return Ok(outcome?),
             }
             tokio::time::sleep(FOLLOW_INTERVAL).await;
-        }
-        match exporter.written() {
-            0 if self.format == Format::Table => eprintln!("No records."),
-            SCREENFUL if screenful.is_some() && self.limit.is_none() => eprintln!("There may be more: see --limit."),
-            _ => {}
-        }
-        exporter.finish()?;
+        };
+        self.listing.print(next).await?;
         Ok(Verdict::AllIsWell)
     }
 
     async fn stream(&self) -> anyhow::Result<RecordStream> {
         let (config, (after, before)) = (self.config.load()?, self.period.seconds()?);
         let query = Query {
-            order: if self.follow { Order::Ascending } else { self.sort_order.into() },
+            order: if self.follow { Order::Ascending } else { self.listing.order() },
             after,
             before,
             grant_hashes: self.grant_hash.clone(),
@@ -116,14 +81,5 @@ impl Logs {
         };
         let address = self.manager.as_ref().context("--peer needs --manager")?;
         Ok(RecordStream::remote(Parts::load(&config)?.client.manager(peer, address), query))
-    }
-}
-
-impl From<SortOrder> for Order {
-    fn from(order: SortOrder) -> Self {
-        match order {
-            SortOrder::Ascending => Self::Ascending,
-            SortOrder::Descending => Self::Descending,
-        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod decisions;
 mod dev_certs;
 mod init;
 mod logs;
@@ -31,6 +32,7 @@ enum Command {
     Serve(serve::Serve),
     Migrate(migrate::Migrate),
     Logs(logs::Logs),
+    Decisions(decisions::Decisions),
     Show(show::Show),
     DevCerts(dev_certs::DevCerts),
 }
@@ -81,6 +83,7 @@ impl Command {
             Self::Serve(command) => command.run().await,
             Self::Migrate(command) => command.run().await,
             Self::Logs(command) => command.run().await,
+            Self::Decisions(command) => command.run().await,
             Self::Show(command) => command.run().await,
             Self::DevCerts(command) => command.run(),
         }

@@ -48,7 +48,7 @@ impl Config {
         paths.iter().map(|path| self.path(path)).collect()
     }
 
-    fn parse(text: &str, path: &Path, variables: Vec<(String, String)>) -> Result<Self, ConfigError> {
+    pub(crate) fn parse(text: &str, path: &Path, variables: Vec<(String, String)>) -> Result<Self, ConfigError> {
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
         let overrides = environment::Overrides::new(variables, text.len());
         // Not the parser's own report, which quotes the line: that may hold a password.
@@ -64,7 +64,17 @@ impl Config {
             };
             ConfigError { place, problem: reword(error.message()) }
         };
-        let mut table = DeTable::parse(&text).map_err(explain)?;
+        let mut table = DeTable::parse(&text).map_err(|error| {
+            let line = error.span().map(|span| text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
+            let pasted =
+                line.and_then(|line| text.lines().nth(line)?.chars().find(|c| "\u{a0}\u{200b}“”‘’".contains(*c)));
+            let mut error = explain(error);
+            if let Some(c) = pasted {
+                error.problem =
+                    format!("U+{:04X} is a word processor's space or quote; type a plain one", u32::from(c));
+            }
+            error
+        })?;
         overrides.apply(table.get_mut())?;
         let mut config = Self::deserialize(Deserializer::from(table)).map_err(explain)?;
         config.folder = path.parent().unwrap_or(Path::new("")).to_owned();
@@ -137,6 +147,7 @@ mod tests {
 
     #[test]
     fn a_bad_value_is_named_and_a_password_is_not() {
+        assert!(parse("[log]\nlevel =\u{a0}'info'\n", &[]).unwrap_err().contains("line 7: U+00A0"));
         assert!(
             parse("[database]\nwrite_timeout = 2\n", &[])
                 .unwrap_err()

@@ -9,6 +9,8 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
 use super::RelativePath;
+use crate::adl::Pointer;
+use crate::admin::Scope;
 use crate::fsc::{Address, GrantHash, GroupId, PeerId, ServiceName, TransactionIdFormat};
 use crate::net::Limits;
 use crate::outway::Alias;
@@ -29,6 +31,11 @@ pub(crate) struct Config {
     pub(crate) outway: Option<OutwaySection>,
     pub(crate) inway: Option<InwaySection>,
     pub(crate) manager: Option<ManagerSection>,
+    pub(crate) decision_log: Option<DecisionLogSection>,
+    pub(crate) pdp: Option<PdpSection>,
+    #[serde(default)]
+    pub(crate) redaction: RedactionSection,
+    pub(crate) admin: Option<AdminSection>,
     pub(crate) monitoring: Option<MonitoringSection>,
     #[serde(default)]
     pub(crate) limits: Limits,
@@ -134,11 +141,66 @@ pub(crate) struct ServiceSection {
 pub(crate) struct ManagerSection {
     pub(crate) listen: Listen,
     pub(crate) address: Https,
-    #[serde(default = "default_token_lifetime", deserialize_with = "scalar::duration")]
+    #[serde(default = "seconds::<900>", deserialize_with = "scalar::duration")]
     pub(crate) token_lifetime: Duration,
     /// The Inway of each Service that another process offers.
     #[serde(default)]
     pub(crate) services: BTreeMap<ServiceName, Https>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct DecisionLogSection {
+    pub(crate) listen: Listen,
+    pub(crate) certificate: RelativePath,
+    pub(crate) key: Option<RelativePath>,
+    pub(crate) password_file: Option<RelativePath>,
+    #[serde(default, deserialize_with = "scalar::list")]
+    pub(crate) client_ca: Vec<RelativePath>,
+    pub(crate) token_file: Option<RelativePath>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PdpSection {
+    pub(crate) url: Address,
+    #[serde(default = "seconds::<2>", deserialize_with = "scalar::duration")]
+    pub(crate) timeout: Duration,
+    #[serde(default = "yes", deserialize_with = "scalar::flag")]
+    pub(crate) log_decisions: bool,
+    #[serde(default, deserialize_with = "scalar::list")]
+    pub(crate) credential_headers: Vec<String>,
+    #[serde(default, deserialize_with = "scalar::list")]
+    pub(crate) ca: Vec<RelativePath>,
+    pub(crate) certificate: Option<RelativePath>,
+    pub(crate) key: Option<RelativePath>,
+    pub(crate) password_file: Option<RelativePath>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct RedactionSection {
+    pub(crate) erase: Vec<Pointer>,
+    pub(crate) mask: Vec<Pointer>,
+    pub(crate) key_file: Option<RelativePath>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct AdminSection {
+    pub(crate) listen: Listen,
+    pub(crate) tokens: Vec<TokenSection>,
+    pub(crate) certificate: Option<RelativePath>,
+    pub(crate) key: Option<RelativePath>,
+    pub(crate) password_file: Option<RelativePath>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TokenSection {
+    pub(crate) name: String,
+    pub(crate) file: RelativePath,
+    pub(crate) scopes: Vec<Scope>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -215,6 +277,10 @@ impl<'de> Deserialize<'de> for Https {
     }
 }
 
-fn default_token_lifetime() -> Duration {
-    Duration::from_secs(15 * 60)
+fn seconds<const N: u64>() -> Duration {
+    Duration::from_secs(N)
+}
+
+fn yes() -> bool {
+    true
 }

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::{Config, InwaySection, Listen, OutwaySection};
+use super::{AdminSection, Config, InwaySection, Listen, OutwaySection};
+use crate::fsc::Address;
 
 fn require(holds: bool, problem: impl Into<String>) -> Result<(), String> {
     if holds { Ok(()) } else { Err(problem.into()) }
@@ -21,6 +22,19 @@ impl Config {
                 return Err(format!("`{other}.listen` and `{name}.listen` are both {address}"));
             }
         }
+        require(
+            self.decision_log.iter().all(|section| !section.client_ca.is_empty() || section.token_file.is_some()),
+            "[decision_log] needs `client_ca` or `token_file`: its callers must be authenticated",
+        )?;
+        require(
+            self.pdp.iter().all(|pdp| pdp.url.is_tls() || pdp.url.is_loopback()),
+            "`pdp.url` must be https, unless the PDP is a sidecar on loopback",
+        )?;
+        require(
+            self.redaction.mask.is_empty() || self.redaction.key_file.is_some(),
+            "`redaction.mask` needs `redaction.key_file`",
+        )?;
+        self.admin.iter().try_for_each(AdminSection::validate)?;
         self.outway.iter().try_for_each(OutwaySection::validate)?;
         self.inway.iter().try_for_each(InwaySection::validate)
     }
@@ -31,14 +45,27 @@ impl Config {
             ("outway", self.outway.as_ref().map(|section| section.listen)),
             ("inway", self.inway.as_ref().map(|section| section.listen)),
             ("manager", self.manager.as_ref().map(|section| section.listen)),
+            ("decision_log", self.decision_log.as_ref().map(|section| section.listen)),
+            ("admin", self.admin.as_ref().map(|section| section.listen)),
             ("monitoring", self.monitoring.as_ref().map(|section| section.listen)),
         ];
         all.into_iter().filter_map(|(name, listen)| Some((name, listen?))).collect()
     }
 
+    /// Where other Peers reach this one, with the key that says so.
+    pub(crate) fn public_addresses(&self) -> impl Iterator<Item = (&'static str, &Address)> {
+        let inway = self.inway.iter().map(|section| ("inway.address", &section.address.0));
+        inway.chain(self.manager.iter().map(|section| ("manager.address", &section.address.0)))
+    }
+
     /// What works, and deserves a second look.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
+        if self.listeners().is_empty() {
+            warnings.push(
+                "there is no listener, so `serve` has nothing to do; add [outway], [inway] or [manager]".to_owned(),
+            );
+        }
         if let Some(outway) =
             self.outway.as_ref().filter(|outway| !outway.listen.is_loopback() && outway.client_ca.is_empty())
         {
@@ -70,6 +97,16 @@ impl OutwaySection {
             require(!ambiguous, format!("the grant {} is listed with two different Managers", grant.hash))?;
         }
         Ok(())
+    }
+}
+
+impl AdminSection {
+    fn validate(&self) -> Result<(), String> {
+        let is_protected = self.certificate.is_some() || (self.listen.is_loopback() && self.key.is_none());
+        require(is_protected, "[admin] needs `certificate` and `key`, unless it listens on loopback")?;
+        let names: HashSet<_> = self.tokens.iter().map(|token| &token.name).collect();
+        require(!names.is_empty(), "`admin.tokens` must list at least one token")?;
+        require(names.len() == self.tokens.len(), "two of `admin.tokens` have the same name")
     }
 }
 

@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Json, Router};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use futures_util::future::join_all;
@@ -21,6 +21,7 @@ use crate::store::{ConnectionGrant, Location, Store};
 /// Shows that a folder is the demo's to replace.
 const MARKER: &str = ".kerfstok-demo";
 pub(super) const CERTIFICATES: &str = "certs";
+const PDP_PATH: &str = "/access/v1/evaluation";
 const MEMBERS: [Member; 5] = [CONSUMER, PROVIDER, PRINCIPAL, PUBLISHER, STRANGER];
 
 /// A way in which the consumer calls the provider.
@@ -75,7 +76,12 @@ impl Group {
         let (service_port, outway_port, inway_port, provider_port) = (port()?, port()?, port()?, port()?);
         let service = Shutdown::default();
         let listener = Listener::bind("service", (Ipv4Addr::LOCALHOST, service_port).into(), None)?;
-        listener.serve(Router::new().fallback(get(answer)), Domain::Inway, Limits::default(), &service);
+        listener.serve(
+            Router::new().route(PDP_PATH, post(decide)).fallback(get(answer)),
+            Domain::Inway,
+            Limits::default(),
+            &service,
+        );
 
         let (mut peers, mut nodes) = (Vec::new(), Vec::new());
         for member in MEMBERS {
@@ -104,7 +110,7 @@ impl Group {
     }
 
     async fn grant(&self) -> anyhow::Result<()> {
-        let store = Store::open_existing(store_settings(&self.peer(PROVIDER).config)?).await?;
+        let store = self.peer(PROVIDER).store().await?;
         let outway = self.peer(CONSUMER).client.local().credential.get();
         let id = |member: Member| member.id.parse::<PeerId>();
         for call in &CALLS {
@@ -120,6 +126,10 @@ impl Group {
 }
 
 impl DemoPeer {
+    pub(super) async fn store(&self) -> anyhow::Result<Store> {
+        Ok(Store::open_existing(store_settings(&self.config)?).await?)
+    }
+
     async fn configure(
         folder: &Path,
         member: Member,
@@ -185,13 +195,24 @@ fn outway_section(port: u16, provider_port: u16) -> String {
 fn inway_section(port: u16, service_port: u16) -> String {
     let service = |name| format!("\n[inway.services.{name}]\nurl = \"http://127.0.0.1:{service_port}/{name}\"\n");
     let services = ["parking", "water-levels"].map(service).concat();
-    format!("\n[inway]\nlisten = \"127.0.0.1:{port}\"\naddress = \"https://localhost:{port}\"\n{services}")
+    let pdp = format!("\n[pdp]\nurl = \"http://127.0.0.1:{service_port}{PDP_PATH}\"\n");
+    format!("\n[inway]\nlisten = \"127.0.0.1:{port}\"\naddress = \"https://localhost:{port}\"\n{services}{pdp}")
 }
 
 /// The Service: it tells what the Inway told it.
 async fn answer(uri: http::Uri, headers: HeaderMap) -> Json<serde_json::Value> {
     let text = |name| headers.get(name).and_then(|value| value.to_str().ok());
     Json(serde_json::json!({ "path": uri.path(), "caller": text(header::REQUEST_PEER_ID) }))
+}
+
+/// The provider's PDP: others may read, and change nothing.
+async fn decide(Json(question): Json<serde_json::Value>) -> Json<serde_json::Value> {
+    Json(match question["action"]["name"] == "GET" {
+        true => serde_json::json!({ "decision": true }),
+        false => {
+            serde_json::json!({ "decision": false, "context": { "reason_user": { "en": "this register is read-only" } } })
+        }
+    })
 }
 
 /// Clears what an earlier demo left, and touches nothing else.

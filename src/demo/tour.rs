@@ -2,13 +2,16 @@
 
 use std::io::Write;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use bytes::Bytes;
-use http::Request;
+use http::{Method, Request, StatusCode};
 
 use super::group::{CALLS, CERTIFICATES, Call, Group};
+use crate::decision_log::{Auditor, DecisionLog};
+use crate::export::{Exporter, Format};
 use crate::fsc::{PeerId, Query, Record, TransactionId, header, rfc3339};
 use crate::net::Limits;
 use crate::pki::development::{CONSUMER, MEMBERS, Member, PRINCIPAL, PROVIDER, PUBLISHER, ROOT, STRANGER};
@@ -29,16 +32,29 @@ pub(super) async fn give(group: &Group, once: bool) -> anyhow::Result<()> {
         say!("  {}  {:28} {}", peer.member.id, peer.member.name, peer.file.display());
     }
     let mut last = None;
-    for (number, call) in (1..).zip(&CALLS) {
-        say!("\n{number}. {}\n", call.story);
-        last = Some(follow(group, call).await?);
+    for (number, way) in (1..).zip(&CALLS) {
+        say!("\n{number}. {}\n", way.story);
+        last = Some(follow(group, way).await?);
     }
 
-    say!("\n{}. Who sees what in the log of {}\n", CALLS.len() + 1, PROVIDER.name);
+    say!("\n4. A call that the provider's policy denies, with its decision\n");
+    let (denied, _) = call(group, Method::DELETE, CALLS[0].alias).await?;
+    let provider = group.peer(PROVIDER);
+    let log = DecisionLog::new(provider.store().await?, Arc::default());
+    let found = log.transaction(&Auditor { through: "cli", name: "demo".into() }, denied).await?;
+    say!("\n  In the logs of {}: {} record, and this decision:\n", PROVIDER.name, found.records.len());
+    let mut table = Vec::new();
+    Exporter::all(&mut table, Format::Table, &found.decisions)?;
+    for line in String::from_utf8_lossy(&table).lines() {
+        say!("    {line}");
+    }
+
+    say!("\n5. Who sees what in the log of {}\n", PROVIDER.name);
+    let all = records(group, PROVIDER, PROVIDER, Query::default()).await?.len();
     for reader in [CONSUMER, PRINCIPAL, PUBLISHER, STRANGER] {
         let count = records(group, reader, PROVIDER, Query::default()).await?.len();
         let remark = if count == 0 { ": it has no part in these calls, so it sees nothing" } else { "" };
-        say!("  {:20} {count} of {} records{remark}", reader.name, CALLS.len());
+        say!("  {:20} {count} of {all} records{remark}", reader.name);
     }
     if !once {
         invite(group, last.context("no call was made")?)?;
@@ -47,17 +63,26 @@ pub(super) async fn give(group: &Group, once: bool) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Makes a call, and has each end fetch the other's record of it.
-async fn follow(group: &Group, call: &Call) -> anyhow::Result<TransactionId> {
+/// Calls through the consumer's Outway.
+async fn call(group: &Group, method: Method, alias: &str) -> anyhow::Result<(TransactionId, StatusCode)> {
     let plain = ClientTls { server: Expect::Anything, credential: None };
     let outway = Upstream::new(group.outway.clone(), plain, Protocol::Http1, Limits::default());
-    let request = Request::get(format!("/{}/hello", call.alias)).body(Bytes::new())?;
+    let request = Request::builder().method(&method).uri(format!("/{alias}/hello")).body(Bytes::new())?;
     let response = outway.fetch(request, 1 << 16, Duration::from_secs(30)).await?;
-    let body = String::from_utf8_lossy(response.body());
-    ensure!(response.status().is_success(), "the call failed with {}: {body}", response.status());
-    let id = response.headers().get(header::TRANSACTION_ID).context("there is no Transaction ID")?.to_str()?.parse()?;
-    say!("  GET {}/{}/hello\n  {} {body}", group.outway, call.alias, response.status());
+    say!(
+        "  {method} {}/{alias}/hello\n  {} {}",
+        group.outway,
+        response.status(),
+        String::from_utf8_lossy(response.body())
+    );
+    let id = response.headers().get(header::TRANSACTION_ID).context("the call got no Transaction ID")?;
+    Ok((id.to_str()?.parse()?, response.status()))
+}
 
+/// Makes a call, and has each end fetch the other's record of it.
+async fn follow(group: &Group, way: &Call) -> anyhow::Result<TransactionId> {
+    let (id, status) = call(group, Method::GET, way.alias).await?;
+    ensure!(status.is_success(), "the call failed");
     for (keeper, reader) in [(CONSUMER, PROVIDER), (PROVIDER, CONSUMER)] {
         let found = records(group, reader, keeper, Query::of_transaction(id)).await?;
         let [record] = &found[..] else { anyhow::bail!("{} has {} records of {id}", keeper.name, found.len()) };

@@ -1,6 +1,7 @@
 //! Lists as tables, JSON, JSON Lines and CSV, written as they come.
 
 mod cells;
+mod decisions;
 mod records;
 
 use std::io::{self, Write};

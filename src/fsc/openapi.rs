@@ -17,13 +17,18 @@ pub(crate) struct PagingParameters {
 
 #[derive(IntoParams)]
 #[into_params(parameter_in = Query)]
-pub(crate) struct LogParameters {
-    /// Only records created after this Unix second.
+pub(crate) struct PeriodParameters {
+    /// Only what is after this Unix second.
     #[param(minimum = 0)]
     after: Option<i64>,
-    /// Only records created before this Unix second.
+    /// Only what is before this Unix second.
     #[param(minimum = 0)]
     before: Option<i64>,
+}
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct LogParameters {
     /// Only records with one of these grants, or with one of the Services in `service_name`.
     #[param(style = Form, explode = false, min_items = 1, max_items = 1000)]
     grant_hash: Option<Vec<String>>,

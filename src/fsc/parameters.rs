@@ -29,6 +29,17 @@ impl Parameters {
         Ok(Self(pairs))
     }
 
+    /// The same, with no other name allowed.
+    pub(crate) fn parse_strictly(encoded: &str, known: &[&str]) -> Result<Self, Refusal> {
+        let parameters = Self::parse(encoded, known)?;
+        match parameters.0.iter().find(|(name, _)| !known.contains(&name.as_str())) {
+            Some((name, _)) => {
+                Err(Self::invalid(&quoted(name), format_args!("no such parameter; use {}", known.join(", "))))
+            }
+            None => Ok(parameters),
+        }
+    }
+
     /// The value of a parameter that may be given once.
     pub(crate) fn text(&self, name: &str) -> Result<Option<&str>, Refusal> {
         let mut values = self.values(name);

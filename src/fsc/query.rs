@@ -181,6 +181,13 @@ impl fmt::Display for Cursor {
 }
 
 impl Pagination {
+    pub(crate) fn serialize_cursor<S: serde::Serializer>(
+        next: &Option<impl fmt::Display>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        Self::new(next.as_ref()).serialize(serializer)
+    }
+
     pub(crate) fn new(next: Option<impl ToString>) -> Self {
         Self { next_cursor: next.map(|cursor| cursor.to_string()).unwrap_or_default() }
     }

@@ -88,7 +88,12 @@ error_codes! {
     PeerCertificateVerificationFailed = BAD_REQUEST "ERROR_CODE_PEER_CERTIFICATE_VERIFICATION_FAILED",
     // As OpenFSC names them.
     UnknownGrantHash = BAD_REQUEST "UNKNOWN_GRANT_HASH_IN_HEADER",
+    Unauthorized = UNAUTHORIZED "UNAUTHORIZED",
     // Cases that no standard names.
+    PdpUnavailable = BAD_GATEWAY "ERROR_CODE_PDP_UNAVAILABLE",
+    Unauthenticated = UNAUTHORIZED "ERROR_CODE_UNAUTHENTICATED",
+    ScopeMissing = FORBIDDEN "ERROR_CODE_SCOPE_MISSING",
+    UnsupportedMediaType = UNSUPPORTED_MEDIA_TYPE "ERROR_CODE_UNSUPPORTED_MEDIA_TYPE",
     GrantHashMissing = BAD_REQUEST "ERROR_CODE_GRANT_HASH_MISSING",
     AccessTokenRefused = FORBIDDEN "ERROR_CODE_ACCESS_TOKEN_REFUSED",
     AccessTokenUnusable = BAD_GATEWAY "ERROR_CODE_ACCESS_TOKEN_UNUSABLE",

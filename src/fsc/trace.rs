@@ -24,12 +24,25 @@ impl Trace {
     pub(crate) fn from_headers(headers: &HeaderMap) -> Option<(Self, u8)> {
         let mut values = headers.get_all(header::TRACEPARENT).iter();
         let (Some(value), None) = (values.next(), values.next()) else { return None };
-        let mut parts = value.to_str().ok()?.split('-');
+        Self::from_traceparent(value.to_str().ok()?)
+    }
+
+    pub(crate) fn from_traceparent(text: &str) -> Option<(Self, u8)> {
+        let mut parts = text.split('-');
         let mut field = || parts.next().filter(|part| !part.bytes().any(|byte| byte.is_ascii_uppercase()));
         let [version] = hex::FromHex::from_hex(field()?).ok()?;
         let trace = Self::from_hex(field()?, field()?)?;
         let [flags] = hex::FromHex::from_hex(field()?).ok()?;
         (version != 0xff && (version != 0 || parts.next().is_none())).then_some((trace, flags))
+    }
+
+    /// A new trace, with its root span.
+    pub(crate) fn random() -> Self {
+        let mut trace = Self { trace_id: [0; 16], span_id: [0; 8] };
+        for id in [&mut trace.trace_id[..], &mut trace.span_id] {
+            aws_lc_rs::rand::fill(id).expect("the system has randomness");
+        }
+        trace
     }
 
     /// One trace or span ID.

@@ -16,17 +16,20 @@ use tower::{Service, ServiceBuilder};
 
 use crate::fsc::{Domain, Refusal, header};
 use crate::net::Caller;
+use crate::pdp::{self, Pdp};
 use crate::txlog::InwayLayer;
 
 /// The request path.
 pub(crate) fn service(
     signers: Arc<Signers>,
     log: InwayLayer,
+    pdp: Option<Arc<Pdp>>,
     services: Arc<Services>,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
     ServiceBuilder::new()
         .layer(map_request_with_state(signers, verify_token))
         .layer(log)
+        .layer(map_request_with_state((pdp, Domain::Inway), pdp::enforce))
         .service_fn(move |request| forward(services.clone(), request))
 }
 

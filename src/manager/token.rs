@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 use super::Manager;
 use crate::fsc::{Claims, ErrorBody, ErrorCode, GrantHash, MAX_TOKEN_BYTES, Parameters, PeerId, Refusal};
 use crate::metrics::METRICS;
-use crate::net::{Caller, read_body};
+use crate::net::{Caller, may_log, read_body};
 
 const MAX_FORM_BYTES: usize = 16 * 1024;
 
@@ -72,6 +72,9 @@ pub(super) async fn post_token(
         Err(Failure::Unavailable(refusal)) => refusal.into_response(),
         Err(Failure::Denied(error, description)) => {
             METRICS.refusals.get_or_create(&[("listener", "manager"), ("code", error)]).inc();
+            if may_log() {
+                tracing::info!(listener = "manager", code = error, %peer, "refused a token");
+            }
             // The RFC allows only printable ASCII here, without quotation marks or backslashes.
             let error_description =
                 description.replace('"', "'").replace(|c| c == '\\' || !(' '..='~').contains(&c), "?");

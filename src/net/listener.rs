@@ -27,6 +27,8 @@ use crate::pki::tls::{HTTP1, HTTP2, ServerTls};
 
 /// Connections beyond `max_connections` that are accepted only to be told so. Beyond these they are just closed.
 const TURNED_AWAY: usize = 256;
+/// How long a connection that has sent no whole request yet may keep the process from stopping.
+const LAST_CHANCE: Duration = Duration::from_secs(1);
 /// Connections that the kernel holds until they are accepted.
 const BACKLOG: u32 = 4096;
 
@@ -142,12 +144,20 @@ impl Server {
         };
         tokio::select! {
             biased;
-            _ = &mut http => return,
+            ended = &mut http => {
+                // hyper answers what is not HTTP itself, with a bare 400 or 431.
+                if ended.is_err_and(|error| error.downcast_ref().is_some_and(hyper::Error::is_parse)) {
+                    METRICS.refusals.get_or_create(&[("listener", self.name), ("code", "MALFORMED_HTTP")]).inc();
+                }
+                return;
+            }
             () = silent => {}
             () = stop.cancelled() => {}
         }
         http.as_mut().graceful_shutdown();
-        let _ = tokio::time::timeout(self.limits.shutdown_timeout, http).await;
+        if tokio::time::timeout(LAST_CHANCE, &mut http).await.is_err() && connection.has_been_used() {
+            let _ = tokio::time::timeout(self.limits.shutdown_timeout, http).await;
+        }
     }
 
     async fn handshake(&self, tcp: TcpStream) -> io::Result<(Box<dyn Io>, Option<Arc<Verified>>)> {

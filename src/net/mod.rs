@@ -1,6 +1,7 @@
 //! Listeners: accepting connections, bounding them, and draining them.
 
 mod api;
+pub(crate) mod grpc;
 mod limits;
 mod listener;
 mod requests;
@@ -10,5 +11,6 @@ mod stream;
 pub(crate) use api::{Caller, finish, read_body};
 pub(crate) use limits::Limits;
 pub(crate) use listener::Listener;
+pub(crate) use requests::may_log;
 pub(crate) use shutdown::Shutdown;
 pub(crate) use stream::{Io, Watched};

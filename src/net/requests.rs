@@ -113,7 +113,8 @@ impl Connection {
     }
 }
 
-pub(super) fn may_log() -> bool {
+/// Whether a caller may cause another line in the process log this second.
+pub(crate) fn may_log() -> bool {
     static LINES: Mutex<(i64, u32)> = Mutex::new((0, 0));
     let (now, mut lines) = (fsc::now(), LINES.lock());
     *lines = (now, if lines.0 == now { lines.1.saturating_add(1) } else { 1 });
@@ -129,8 +130,12 @@ fn report(listener: &'static str, refusal: &Refusal, response: &Response) {
     let transaction_id = response.headers().get(header::TRANSACTION_ID).and_then(|id| id.to_str().ok());
     let detail = refusal.detail();
     match refusal.code() {
-        // These repeat what the caller sent, which may be personal data or a misplaced secret.
-        ErrorCode::InvalidParameter | ErrorCode::InvalidBody | ErrorCode::InvalidLogRecordId | ErrorCode::NotFound => {
+        // These repeat what a caller or a PDP sent, which may be personal data or a misplaced secret.
+        ErrorCode::InvalidParameter
+        | ErrorCode::InvalidBody
+        | ErrorCode::Unauthorized
+        | ErrorCode::InvalidLogRecordId
+        | ErrorCode::NotFound => {
             tracing::info!(listener, code, transaction_id, "refused");
         }
         _ if response.status().is_server_error() => {

@@ -20,6 +20,14 @@ impl Shutdown {
         tokio::spawn(self.drained.clone().run_until_cancelled_owned(work));
     }
 
+    /// A runtime on a thread of its own, for a listener whose work must not hold up calls.
+    pub(crate) fn own_thread(&self, name: &str) -> std::io::Result<tokio::runtime::Handle> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let (handle, drained) = (runtime.handle().clone(), self.drained.clone());
+        std::thread::Builder::new().name(name.to_owned()).spawn(move || runtime.block_on(drained.cancelled()))?;
+        Ok(handle)
+    }
+
     /// Stops accepting, and waits for the calls in flight. Gives the number of connections that outlasted `limit`.
     pub(crate) async fn drain(&self, limit: Duration) -> usize {
         self.requested.cancel();

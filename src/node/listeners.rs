@@ -1,86 +1,98 @@
-//! Builds each listener from its section: first from the files alone, then with the database.
+//! Starts each listener that has a section.
 
 use std::sync::Arc;
 
 use anyhow::Context;
 
-use super::Parts;
-use crate::config::{Config, InwaySection, Listen, OutwaySection, ServiceSection};
-use crate::fsc::{Domain, PeerId};
-use crate::inway::{OfferedService, Services, SignerSource, Signers};
+use super::Plan;
+use crate::admin::Admin;
+use crate::config::{Config, Listen, OutwaySection, PdpSection};
+use crate::decision_log::DecisionLog;
+use crate::fsc::Domain;
+use crate::inway::{SignerSource, Signers};
 use crate::manager::Manager;
 use crate::net::{Listener, Shutdown};
 use crate::outway::{Grant, Grants};
+use crate::pdp::Pdp;
 use crate::peer_client::PeerClient;
-use crate::pki::tls::ServerTls;
-use crate::pki::{Certificate, FileError, Naming, chain_from, read_certificates};
 use crate::proxy::Upstream;
 use crate::store::Store;
 use crate::txlog::{InwayLayer, OutwayLayer, TransactionLog};
-use crate::{inway, manager, monitoring, outway};
+use crate::{adl, admin, decision_api, inway, manager, monitoring, outway};
 
-/// What the listeners need from files. `kerfstok check` stops here.
-pub(crate) struct Plan {
-    pub(crate) services: Services,
-    signers: Option<SignerSource>,
-    outway_tls: Option<ServerTls>,
+pub(super) fn start(
+    plan: Plan,
+    config: &Config,
+    client: &PeerClient,
+    store: &Store,
+    shutdown: &Shutdown,
+) -> anyhow::Result<()> {
+    let (local, limits, log) = (client.local(), config.limits, TransactionLog::new(store.clone()));
+    let decisions = || DecisionLog::new(store.clone(), plan.redaction.clone());
+    let pdp = config
+        .pdp
+        .as_ref()
+        .zip(plan.pdp)
+        .map(|(section, upstream)| pdp(section, upstream, store, &plan.redaction))
+        .transpose()?;
+    let bind = |name, Listen(address), tls| {
+        Listener::bind(name, address, tls).with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))
+    };
+
+    if let Some(section) = &config.manager {
+        let here = config.inway.iter().flat_map(|inway| inway.services.keys().map(|name| (name, &inway.address)));
+        let inways = here.chain(&section.services).map(|(name, address)| (name.clone(), address.0.clone())).collect();
+        let manager =
+            Manager { local: local.clone(), store: store.clone(), inways, token_lifetime: section.token_lifetime };
+        let router = manager::router(manager, log.clone());
+        bind("manager", section.listen, Some(local.server_tls()))?.serve(router, Domain::Manager, limits, shutdown);
+    }
+    if let Some(section) = &config.inway {
+        let signers = Signers::new(plan.signers.unwrap_or(SignerSource::Own(store.clone())), client.clone());
+        shutdown.spawn(signers.clone().keep_current());
+        let layer = InwayLayer::new(log.clone()).format(config.group.transaction_id);
+        let service = inway::service(signers, layer, pdp.clone(), Arc::new(plan.services));
+        bind("inway", section.listen, Some(local.server_tls()))?.serve(service, Domain::Inway, limits, shutdown);
+    }
+    if let Some(section) = &config.outway {
+        let layer = OutwayLayer::new(log.clone()).format(config.group.transaction_id);
+        let layer = layer.client_transaction_id(section.client_transaction_id);
+        let service = outway::service(Arc::new(grants(section, client)), layer, pdp);
+        bind("outway", section.listen, plan.outway_tls)?.serve(service, Domain::Outway, limits, shutdown);
+    }
+    if let Some((section, (tls, token))) = config.decision_log.as_ref().zip(plan.decision_log) {
+        let router = decision_api::router(decisions(), token);
+        // Unzipping and parsing a large export takes long enough to delay the calls that would share its thread.
+        let runtime = shutdown.own_thread("decision_log")?;
+        let _there = runtime.enter();
+        bind("decision_log", section.listen, Some(tls))?.serve(router, Domain::Manager, limits, shutdown);
+    }
+    if let Some((section, (tls, tokens))) = config.admin.as_ref().zip(plan.admin) {
+        let router = admin::router(Admin { tokens, store: store.clone(), decisions: decisions() });
+        bind("admin", section.listen, tls)?.serve(router, Domain::Manager, limits, shutdown);
+    }
+    // Last, so that "ready" means that all the others listen.
+    if let Some(section) = &config.monitoring {
+        bind("monitoring", section.listen, None)?.serve(monitoring::router(log), Domain::Manager, limits, shutdown);
+    }
+    Ok(())
 }
 
-impl Plan {
-    pub(crate) fn load(parts: &mut Parts<'_>) -> Result<Self, FileError> {
-        let config = parts.config;
-        let mut services = Services(Default::default());
-        for (name, section) in config.inway.iter().flat_map(|inway| &inway.services) {
-            services.0.insert(name.clone(), offered_service(parts, &format!("inway.services.{name}"), section)?);
-        }
-        Ok(Self {
-            services,
-            signers: config.inway.as_ref().map(|section| signer_source(parts, section)).transpose()?.flatten(),
-            outway_tls: config.outway.as_ref().map(|section| outway_tls(parts, section)).transpose()?.flatten(),
-        })
-    }
-
-    pub(super) fn serve(
-        self,
-        config: &Config,
-        client: &PeerClient,
-        store: &Store,
-        shutdown: &Shutdown,
-    ) -> anyhow::Result<()> {
-        let (local, limits, log) = (client.local(), config.limits, TransactionLog::new(store.clone()));
-        let bind = |name, Listen(address), tls| {
-            Listener::bind(name, address, tls).with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))
-        };
-
-        if let Some(section) = &config.manager {
-            let here = config.inway.iter().flat_map(|inway| inway.services.keys().map(|name| (name, &inway.address)));
-            let inways =
-                here.chain(&section.services).map(|(name, address)| (name.clone(), address.0.clone())).collect();
-            let manager =
-                Manager { local: local.clone(), store: store.clone(), inways, token_lifetime: section.token_lifetime };
-            let router = manager::router(manager, log.clone());
-            bind("manager", section.listen, Some(local.server_tls()))?.serve(router, Domain::Manager, limits, shutdown);
-        }
-        if let Some(section) = &config.inway {
-            let signers = Signers::new(self.signers.unwrap_or(SignerSource::Own(store.clone())), client.clone());
-            shutdown.spawn(signers.clone().keep_current());
-            let layer = InwayLayer::new(log.clone()).format(config.group.transaction_id);
-            let service = inway::service(signers, layer, Arc::new(self.services));
-            bind("inway", section.listen, Some(local.server_tls()))?.serve(service, Domain::Inway, limits, shutdown);
-        }
-        if let Some(section) = &config.outway {
-            let layer = OutwayLayer::new(log.clone())
-                .format(config.group.transaction_id)
-                .client_transaction_id(section.client_transaction_id);
-            let service = outway::service(Arc::new(grants(section, client)), layer);
-            bind("outway", section.listen, self.outway_tls)?.serve(service, Domain::Outway, limits, shutdown);
-        }
-        // Last, so that "ready" means that all the others listen.
-        if let Some(section) = &config.monitoring {
-            bind("monitoring", section.listen, None)?.serve(monitoring::router(log), Domain::Manager, limits, shutdown);
-        }
-        Ok(())
-    }
+fn pdp(
+    section: &PdpSection,
+    upstream: Upstream,
+    store: &Store,
+    redaction: &Arc<adl::Redaction>,
+) -> anyhow::Result<Arc<Pdp>> {
+    let names = section.credential_headers.iter().map(|name| name.parse());
+    Ok(Arc::new(Pdp {
+        upstream,
+        timeout: section.timeout,
+        credential_headers: names.collect::<Result<_, _>>().context("`pdp.credential_headers`")?,
+        writer: store.decision_writer(),
+        logs_decisions: section.log_decisions,
+        redaction: redaction.clone(),
+    }))
 }
 
 fn grants(section: &OutwaySection, client: &PeerClient) -> Grants {
@@ -89,42 +101,4 @@ fn grants(section: &OutwaySection, client: &PeerClient) -> Grants {
         (Grant { hash, provider, manager, protocol: entry.protocol.unwrap_or(section.protocol) }, entry.alias.clone())
     });
     Grants::new(configured.collect(), client)
-}
-
-fn outway_tls(parts: &mut Parts<'_>, section: &OutwaySection) -> Result<Option<ServerTls>, FileError> {
-    let keys = section.certificate.as_ref().map(|certificate| (certificate, &section.key, &section.password_file));
-    keys.map(|keys| parts.server_tls("outway", keys, &section.client_ca)).transpose()
-}
-
-fn offered_service(parts: &mut Parts<'_>, name: &str, section: &ServiceSection) -> Result<OfferedService, FileError> {
-    let keys = section.certificate.as_ref().map(|certificate| (certificate, &section.key, &section.password_file));
-    let tls = parts.client_tls(name, keys, &section.ca, section.url.is_tls())?;
-    let upstream = Upstream::new(section.url.clone(), tls, section.protocol, parts.config.limits);
-    Ok(OfferedService { upstream, websocket: section.websocket })
-}
-
-/// `None` stands for this Peer's own certificates.
-fn signer_source(parts: &mut Parts<'_>, section: &InwaySection) -> Result<Option<SignerSource>, FileError> {
-    if section.token_signers.is_empty() {
-        return Ok(section.manager.as_ref().map(|address| SignerSource::Manager(address.0.clone())));
-    }
-    let local = parts.client.local().clone();
-    let chains = parts.watch(&section.token_signers, move |paths| {
-        let chains = paths.iter().map(|path| signer_chains(path, &local.id, local.trust.naming()));
-        chains.collect::<Result<Vec<_>, _>>().map(|all| all.concat())
-    })?;
-    Ok(Some(SignerSource::Files(chains)))
-}
-
-fn signer_chains(path: &std::path::Path, own: &PeerId, naming: &Naming) -> Result<Vec<Vec<Certificate>>, FileError> {
-    let bundle = read_certificates(path)?;
-    let ours = bundle.iter().filter(|certificate| certificate.peer(naming).is_ok_and(|peer| peer.id == *own));
-    let chains: Vec<_> = ours.map(|leaf| chain_from(leaf, &bundle)).collect();
-    if chains.is_empty() {
-        return Err(FileError::new(
-            path,
-            format!("an Inway takes only its own Peer's tokens, and no certificate here is of Peer {own}"),
-        ));
-    }
-    Ok(chains)
 }

@@ -2,13 +2,14 @@
 
 mod listeners;
 mod parts;
+mod plan;
 mod upkeep;
 
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-pub(crate) use listeners::Plan;
-pub(crate) use parts::{Parts, store_settings};
+pub(crate) use parts::{Parts, redaction, store_settings};
+pub(crate) use plan::Plan;
 
 use crate::config::Config;
 use crate::net::Shutdown;
@@ -40,7 +41,7 @@ impl Node {
         let shutdown = Shutdown::default();
         let client = parts.client.clone();
         upkeep::start(parts, &store, &shutdown).await;
-        plan.serve(config, &client, &store, &shutdown)?;
+        listeners::start(plan, config, &client, &store, &shutdown)?;
         Ok(Self { shutdown, shutdown_timeout: config.limits.shutdown_timeout })
     }
 

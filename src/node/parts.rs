@@ -1,14 +1,17 @@
 //! Turns the paths in a configuration into certificates, trust and a database.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Context;
 
+use crate::adl::Redaction;
 use crate::config::{Config, RelativePath};
 use crate::peer_client::PeerClient;
 use crate::pki::tls::{ClientTls, Clients, Expect, ServerTls};
 use crate::pki::{
-    Credential, CredentialFiles, FileError, Live, LocalPeer, Naming, Reloader, Revocations, Trust, read_secret,
+    BearerToken, Credential, CredentialFiles, FileError, Live, LocalPeer, Naming, Reloader, Revocations, Trust,
+    read_secret,
 };
 use crate::store::{Location, StoreSettings};
 
@@ -35,8 +38,9 @@ impl<'a> Parts<'a> {
             name: group.peer_name_field.clone().unwrap_or(name),
         };
         let files = credential_files(config, (&peer.certificate, &peer.key, &peer.password_file));
+        let hosts = config.public_addresses().map(|(_, address)| address.host().to_owned()).collect();
         let local =
-            LocalPeer::load(group.id.clone(), Trust::group(anchors, revocations, naming), files, &mut reloader)?;
+            LocalPeer::load(group.id.clone(), Trust::group(anchors, revocations, naming), files, hosts, &mut reloader)?;
         let credentials = vec![("peer".to_owned(), local.credential.clone())];
         Ok(Self { config, client: PeerClient::new(local, config.limits), credentials, reloader })
     }
@@ -79,6 +83,10 @@ impl<'a> Parts<'a> {
         self.reloader.watch(paths.clone(), move || load(&paths))
     }
 
+    pub(super) fn bearer_token(&mut self, file: &RelativePath) -> Result<Live<BearerToken>, FileError> {
+        self.watch(std::slice::from_ref(file), |paths| BearerToken::read(&paths[0]))
+    }
+
     fn trust(&mut self, anchors: &[RelativePath]) -> Result<Trust, FileError> {
         Trust::watch_anchors(self.config.paths(anchors), &mut self.reloader).map(Trust::internal)
     }
@@ -104,6 +112,19 @@ pub(crate) fn store_settings(config: &Config) -> anyhow::Result<StoreSettings> {
         write_timeout: database.write_timeout,
         read_timeout: database.read_timeout,
     })
+}
+
+pub(crate) fn redaction(config: &Config) -> Result<Arc<Redaction>, FileError> {
+    let read_key = |path: PathBuf| {
+        let bytes = std::fs::read(&path).map_err(|error| FileError::new(&path, error))?;
+        // An editor's line end or encoding must not change every pseudonym.
+        let key = crate::text::decode(&bytes).map_or(bytes.clone(), |text| text.trim().into());
+        let short = || FileError::new(&path, "the key must have at least 16 bytes; `openssl rand -hex 32` makes one");
+        if key.len() >= 16 { Ok(key) } else { Err(short()) }
+    };
+    let section = &config.redaction;
+    let key = section.key_file.as_ref().map(|file| read_key(config.path(file))).transpose()?;
+    Ok(Arc::new(Redaction::new(section.erase.clone(), section.mask.clone(), key.as_deref())))
 }
 
 fn credential_files(config: &Config, (certificate, key, password): CredentialKeys<'_>) -> CredentialFiles {

@@ -15,6 +15,7 @@ use tokens::{Ticket, TokenSource};
 use tower::{Service, ServiceBuilder};
 
 use crate::fsc::{Domain, ErrorCode, Refusal, header};
+use crate::pdp::{self, Pdp};
 use crate::proxy::SendError;
 use crate::txlog::{self, OutwayLayer};
 
@@ -22,11 +23,12 @@ use crate::txlog::{self, OutwayLayer};
 pub(crate) fn service(
     grants: Arc<Grants>,
     log: OutwayLayer,
+    pdp: Option<Arc<Pdp>>,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
     ServiceBuilder::new()
         .layer(map_request_with_state(grants, pick_grant))
         .layer(axum::middleware::map_request(attach_token))
-        .layer(log)
+        .layer(log.gate(map_request_with_state((pdp, Domain::Outway), pdp::enforce)))
         .service_fn(forward)
 }
 

@@ -79,13 +79,7 @@ impl Certificate {
                     }));
                 }
                 ParsedExtension::CRLDistributionPoints(points) => {
-                    for point in points.iter() {
-                        let Some(DistributionPointName::FullName(names)) = &point.distribution_point else { continue };
-                        crl_urls.extend(names.iter().filter_map(|name| match name {
-                            GeneralName::URI(url) if url.starts_with("http") => Some(url.to_string()),
-                            _ => None,
-                        }));
-                    }
+                    crl_urls.extend(points.iter().flat_map(|point| http_urls(point.distribution_point.as_ref())));
                 }
                 _ => {}
             }
@@ -226,4 +220,13 @@ serde_as_text!(SubjectField);
 fn attribute(attribute: &AttributeTypeAndValue<'_>) -> Option<(String, String)> {
     let value = text::decode_leniently(attribute.as_slice()).into_owned();
     (!value.is_empty()).then(|| (attribute.attr_type().to_id_string(), value))
+}
+
+pub(super) fn http_urls(point: Option<&DistributionPointName<'_>>) -> Vec<String> {
+    let Some(DistributionPointName::FullName(names)) = point else { return Vec::new() };
+    let url = |name: &GeneralName<'_>| match name {
+        GeneralName::URI(url) if url.starts_with("http") => Some(url.to_string()),
+        _ => None,
+    };
+    names.iter().filter_map(url).collect()
 }

@@ -1,6 +1,7 @@
 //! A throwaway PKI for development and the demo, shaped like a real one: a root, an issuing CA, and Peers under it.
 
 use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -50,10 +51,7 @@ pub(crate) fn write(folder: &Path, hosts: &[String]) -> Result<Vec<PathBuf>, Fil
 
 /// Writes a file that only its owner can read.
 pub(crate) fn write_private(path: &Path, content: &str) -> Result<(), FileError> {
-    let mut options = std::fs::File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let file = options.write(true).create(true).truncate(true).open(path);
+    let file = std::fs::File::options().mode(0o600).write(true).create(true).truncate(true).open(path);
     file.and_then(|mut file| file.write_all(content.as_bytes())).map_err(|error| FileError::new(path, error))
 }
 

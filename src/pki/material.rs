@@ -12,7 +12,7 @@ use crate::text;
 
 const ENCRYPTED_KEY: &str = "the private key is encrypted; decrypt it with `openssl pkey -in FILE -out plain.key`, \
     or use a PKCS#12 file with `password_file`";
-const PKCS7: &str = "this is a PKCS#7 bundle; unpack it with `openssl pkcs7 -print_certs -in FILE`";
+const PKCS7: &str = "this is a PKCS#7 bundle; unpack it with `openssl pkcs7 -print_certs -in FILE`, adding `-inform DER` if it is binary";
 const REQUEST: &str = "this is a certificate request; use the certificate that the CA issued for it";
 const UNKNOWN: &str = "it holds no certificate, key or CRL in PEM, DER or PKCS#12 form";
 
@@ -83,6 +83,10 @@ impl Material {
             self.crls.push(der.to_vec());
         } else if is_pkcs12(der) {
             self.add_pkcs12(der, password)?;
+        } else if starts_with_oid(der, 7) {
+            self.unusable = Some(PKCS7);
+        } else if starts_with_oid(der, 5) {
+            self.unusable = Some(ENCRYPTED_KEY);
         } else {
             self.keys.push(PrivateKeyDer::try_from(der).map_err(|_| UNKNOWN)?.clone_key());
         }
@@ -116,6 +120,11 @@ impl Material {
 fn is_pkcs12(der: &[u8]) -> bool {
     let [0x30, length @ 0x80..=0xff, rest @ ..] = der else { return false };
     rest.get(usize::from(length & 0x7f)..).is_some_and(|members| members.starts_with(&[0x02, 0x01, 0x03]))
+}
+
+/// Whether the structure opens with an OID of this PKCS: 7 for a bundle, and 5 for password-based encryption.
+fn starts_with_oid(der: &[u8], pkcs: u8) -> bool {
+    der[..der.len().min(20)].windows(8).any(|oid| oid == [0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 0x01, pkcs])
 }
 
 /// Ignores any layout: indentation, joined lines, and line ends that were pasted as `\n`.

@@ -8,12 +8,14 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock};
 use serde::Deserialize;
-use x509_parser::prelude::{CertificateRevocationList, FromDer, SubjectPublicKeyInfo};
+use x509_parser::oid_registry::OID_X509_EXT_DELTA_CRL_INDICATOR;
+use x509_parser::prelude::{CertificateRevocationList, FromDer, ParsedExtension, SubjectPublicKeyInfo};
 
-use super::certificate::Name;
+use super::certificate::{Name, http_urls};
 use super::material::Material;
 use super::{Certificate, Distrust, FileError, Live, Reloader};
 use crate::fsc;
+use crate::metrics::METRICS;
 
 /// The most distribution points that are followed.
 const MAX_DISTRIBUTION_POINTS: usize = 256;
@@ -50,6 +52,10 @@ pub(crate) struct Crl {
     pub(crate) next_update: Option<i64>,
     this_update: i64,
     serials: HashSet<Vec<u8>>,
+    /// False for a delta, and for a list of only CAs or only some reasons.
+    is_complete: bool,
+    /// If not empty, the list is about the certificates that point to one of these.
+    partition: Vec<String>,
     der: Vec<u8>,
     /// Whether each key that was tried has signed this list. Only keys that chain to a trust anchor are tried.
     signers: Mutex<HashMap<Vec<u8>, bool>>,
@@ -69,15 +75,33 @@ impl Revocations {
         policy: RevocationPolicy,
         reloader: &mut Reloader,
     ) -> Result<Self, FileError> {
+        let in_force = Mutex::new(Vec::<Arc<Crl>>::new());
         let files = reloader.watch(paths.clone(), move || {
             let mut crls = Vec::new();
             for path in &paths {
                 let found = Crl::all_in(Material::read(path, None)?, &path.display().to_string());
                 crls.extend(found.map_err(|problem| FileError::new(path, problem))?);
             }
+            let mut in_force = in_force.lock();
+            for old in in_force.iter() {
+                let successors = || crls.iter().filter(|new| new.issuer == old.issuer);
+                let keys = old.signers.lock().clone().into_iter().filter_map(|(key, signed)| signed.then_some(key));
+                if let (Some(new), Some(_)) =
+                    (successors().next(), keys.into_iter().find(|key| !successors().any(|new| new.is_signed_by(key))))
+                {
+                    return Err(new.forgery());
+                }
+            }
+            in_force.clone_from(&crls);
             Ok(crls)
         })?;
         Ok(Self { policy, files, points: RwLock::default() })
+    }
+
+    /// Fails for a file that names an issuer whom we have met, and that the issuer did not sign.
+    pub(crate) fn check_files(&self) -> Result<(), FileError> {
+        let is_forged = |signers: &HashMap<_, bool>| !signers.is_empty() && signers.values().all(|signed| !signed);
+        self.files.get().iter().find(|crl| is_forged(&crl.signers.lock())).map_or(Ok(()), |crl| Err(crl.forgery()))
     }
 
     /// Every list in force.
@@ -132,7 +156,7 @@ impl Revocations {
                 if crl.serials.contains(&certificate.serial) {
                     return Err(Distrust::Revoked { subject: certificate.subject.to_string() });
                 }
-                leaf_is_covered |= depth == 0 && crl.is_current(now);
+                leaf_is_covered |= depth == 0 && crl.is_current(now) && crl.covers(certificate);
             }
         }
         match self.policy {
@@ -169,7 +193,17 @@ impl Crl {
 
     fn parse(der: Vec<u8>, origin: &str) -> Option<Self> {
         let (_, list) = CertificateRevocationList::from_der(&der).ok()?;
+        let scope = list.extensions().iter().find_map(|extension| match extension.parsed_extension() {
+            ParsedExtension::IssuingDistributionPoint(scope) => Some(scope),
+            _ => None,
+        });
+        let is_delta = list.extensions().iter().any(|extension| extension.oid == OID_X509_EXT_DELTA_CRL_INDICATOR);
+        let is_partial = scope.is_some_and(|s| {
+            s.only_contains_ca_certs || s.only_contains_attribute_certs || s.only_some_reasons.is_some()
+        });
         Some(Self {
+            is_complete: !is_delta && !is_partial,
+            partition: scope.map(|scope| http_urls(scope.distribution_point.as_ref())).unwrap_or_default(),
             origin: origin.to_owned(),
             issuer: list.issuer().into(),
             next_update: list.next_update().map(|time| time.timestamp()),
@@ -180,16 +214,31 @@ impl Crl {
         })
     }
 
+    /// Whether a certificate that is not on this list is thereby known to be good.
+    fn covers(&self, leaf: &Certificate) -> bool {
+        self.is_complete && (self.partition.is_empty() || leaf.crl_urls.iter().any(|url| self.partition.contains(url)))
+    }
+
     fn is_from(&self, issuer: &Certificate) -> bool {
+        self.issuer == issuer.subject && self.is_signed_by(&issuer.public_key)
+    }
+
+    fn is_signed_by(&self, public_key: &[u8]) -> bool {
         let verify = || {
-            let list = CertificateRevocationList::from_der(&self.der);
-            let key = SubjectPublicKeyInfo::from_der(&issuer.public_key);
+            let (list, key) =
+                (CertificateRevocationList::from_der(&self.der), SubjectPublicKeyInfo::from_der(public_key));
             let signed = matches!((list, key), (Ok((_, list)), Ok((_, key))) if list.verify_signature(&key).is_ok());
             if !signed {
-                tracing::warn!(crl = self.origin, "this list names \"{}\" but has another signature", self.issuer);
+                METRICS.task_failed("crl", self.forgery());
             }
             signed
         };
-        self.issuer == issuer.subject && *self.signers.lock().entry(issuer.public_key.clone()).or_insert_with(verify)
+        *self.signers.lock().entry(public_key.to_vec()).or_insert_with(verify)
+    }
+
+    fn forgery(&self) -> FileError {
+        let problem =
+            format!("this list names \"{}\", whose key did not sign it; get it from that CA again", self.issuer);
+        FileError::new(self.origin.as_ref(), problem)
     }
 }

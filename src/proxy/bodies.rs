@@ -2,7 +2,7 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use axum::body::Body;
 use bytes::Bytes;
@@ -15,9 +15,9 @@ use super::pool::Lease;
 
 /// When a request body last moved. An upload may take as long as it likes, as long as it does move.
 #[derive(Clone)]
-pub(super) struct Progress(Arc<Mutex<Instant>>);
+pub(super) struct Progress(Arc<Mutex<(Instant, bool)>>);
 
-/// A body that shows each frame to `inspect`, which lives as long as the body does.
+/// A body that shows each poll to `inspect`, which lives as long as the body does.
 struct Inspected<B, F> {
     body: B,
     inspect: F,
@@ -25,7 +25,12 @@ struct Inspected<B, F> {
 
 impl Progress {
     pub(super) fn last(&self) -> Instant {
-        *self.0.lock()
+        self.0.lock().0
+    }
+
+    /// Whether it is the client, and not the server, that the body is waiting for.
+    pub(super) fn awaits_client(&self) -> bool {
+        self.0.lock().1
     }
 }
 
@@ -34,12 +39,15 @@ pub(super) fn upload(body: &mut Body) -> Option<Progress> {
     if http_body::Body::is_end_stream(body) {
         return None;
     }
-    let progress = Progress(Arc::new(Mutex::new(Instant::now())));
+    let progress = Progress(Arc::new(Mutex::new((Instant::now(), false))));
     let moved = progress.clone();
-    let inspect = move |frame: &mut Frame<Bytes>| {
-        *moved.0.lock() = Instant::now();
-        if let Some(trailers) = frame.trailers_mut() {
-            headers::clean_request_trailers(trailers);
+    let inspect = move |polled: Poll<Option<&mut Frame<Bytes>>>| match polled {
+        Poll::Pending => moved.0.lock().1 = true,
+        Poll::Ready(frame) => {
+            *moved.0.lock() = (Instant::now(), false);
+            if let Some(trailers) = frame.and_then(Frame::trailers_mut) {
+                headers::clean_request_trailers(trailers);
+            }
         }
     };
     *body = Body::new(Inspected { body: std::mem::take(body), inspect });
@@ -48,23 +56,24 @@ pub(super) fn upload(body: &mut Body) -> Option<Progress> {
 
 /// A response body that keeps its connection until it has been read or dropped.
 pub(super) fn download(body: hyper::body::Incoming, lease: Lease) -> Body {
-    Body::new(Inspected { body, inspect: move |_: &mut Frame<Bytes>| _ = &lease })
+    Body::new(Inspected { body, inspect: move |_: Poll<Option<&mut Frame<Bytes>>>| _ = &lease })
 }
 
 impl<B, F> http_body::Body for Inspected<B, F>
 where
     B: http_body::Body<Data = Bytes> + Unpin,
-    F: FnMut(&mut Frame<Bytes>) + Unpin,
+    F: FnMut(Poll<Option<&mut Frame<Bytes>>>) + Unpin,
 {
     type Data = Bytes;
     type Error = B::Error;
 
     fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
-        let mut next = ready!(Pin::new(&mut self.body).poll_frame(context));
-        if let Some(Ok(frame)) = &mut next {
-            (self.inspect)(frame);
-        }
-        Poll::Ready(next)
+        let mut next = Pin::new(&mut self.body).poll_frame(context);
+        (self.inspect)(match &mut next {
+            Poll::Ready(frame) => Poll::Ready(frame.as_mut().and_then(|frame| frame.as_mut().ok())),
+            Poll::Pending => Poll::Pending,
+        });
+        next
     }
 
     fn is_end_stream(&self) -> bool {

@@ -10,6 +10,8 @@ use hyper_util::rt::TokioIo;
 
 use super::{Protocol, SendError, Upstream, headers};
 
+const OTHER_CODING: &str = "the only Transfer-Encoding that is supported is chunked";
+
 /// A request that got no answer.
 pub(crate) struct Undelivered {
     pub(crate) error: SendError,
@@ -23,6 +25,9 @@ struct Repeated;
 
 impl Upstream {
     pub(crate) async fn forward(&self, mut request: Request) -> Result<Response, Undelivered> {
+        if headers::has_other_transfer_coding(request.headers()) {
+            return Err(Undelivered::finally(SendError::RequestBody(OTHER_CODING.into())));
+        }
         let websocket = headers::wants_websocket(&request).then(|| hyper::upgrade::on(&mut request));
         let is_first = request.extensions().get::<Repeated>().is_none();
         request.extensions_mut().clear();
@@ -75,6 +80,9 @@ impl Undelivered {
 fn passed_on(mut response: Response) -> Result<Response, SendError> {
     if response.status() == StatusCode::SWITCHING_PROTOCOLS {
         return Err(SendError::Broken("it switched to a protocol that was not asked for".into()));
+    }
+    if headers::has_other_transfer_coding(response.headers()) {
+        return Err(SendError::Broken(OTHER_CODING.into()));
     }
     headers::clean(response.headers_mut());
     *response.version_mut() = Version::default();

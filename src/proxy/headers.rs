@@ -26,6 +26,11 @@ pub(super) fn names_websocket(headers: &HeaderMap) -> bool {
     lists(headers, &UPGRADE, "websocket")
 }
 
+/// hyper undoes only `chunked`. Any other coding would reach the next hop without the header that declares it.
+pub(super) fn has_other_transfer_coding(headers: &HeaderMap) -> bool {
+    items(headers, &TRANSFER_ENCODING).any(|coding| !coding.eq_ignore_ascii_case(b"chunked"))
+}
+
 pub(super) fn is_grpc(headers: &HeaderMap) -> bool {
     let rest = headers.get(CONTENT_TYPE).and_then(|value| value.as_bytes().strip_prefix(b"application/grpc"));
     matches!(rest, Some([] | [b'+' | b';', ..]))

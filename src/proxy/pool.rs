@@ -44,6 +44,7 @@ struct Multiplexed {
     allowed: Arc<AtomicUsize>,
     /// Each open stream holds a clone.
     streams: Arc<()>,
+    opened: Instant,
     last_used: Instant,
 }
 
@@ -84,12 +85,16 @@ impl Pool {
 
     /// A new connection, or one that another call opened in the meantime.
     pub(super) async fn connect(self: &Arc<Self>, protocol: Protocol) -> Result<Lease, SendError> {
-        let limit = self.dialer.limits.connect_timeout;
+        let (limit, asked) = (self.dialer.limits.connect_timeout, Instant::now());
         let connect = async {
             let mut turn = None;
             if self.may_multiplex(protocol) {
                 turn = Some(self.dialing.lock().await).filter(|_| self.may_multiplex(protocol));
-                if let Some(lease) = self.reuse(Protocol::Http2) {
+                // Not an older one: that may be the very connection that has just failed the caller.
+                let mut state = self.state.lock();
+                if let Some(lease) =
+                    state.multiplexed.iter_mut().filter(|c| c.opened >= asked).find_map(Multiplexed::lease)
+                {
                     return Ok(lease);
                 }
             }
@@ -121,7 +126,13 @@ impl Pool {
             Dialed::Http2(sender, allowed) => {
                 let streams = Arc::new(());
                 let lease = Lease::Http2 { sender: sender.clone(), _stream: streams.clone() };
-                state.multiplexed.push(Multiplexed { sender, allowed, streams, last_used: Instant::now() });
+                state.multiplexed.push(Multiplexed {
+                    sender,
+                    allowed,
+                    streams,
+                    opened: Instant::now(),
+                    last_used: Instant::now(),
+                });
                 lease
             }
         })

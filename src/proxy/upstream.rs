@@ -65,7 +65,7 @@ pub(crate) enum SendError {
     Stale(String),
     #[error("the exchange failed: {0}")]
     Broken(String),
-    #[error("the request's body was cut off: {0}")]
+    #[error("the request's body cannot be passed on: {0}")]
     RequestBody(String),
 }
 
@@ -144,6 +144,11 @@ impl Upstream {
                         (Ok(outcome), _) => break outcome,
                         (Err(_), Some(upload)) if upload.last() + patience > deadline => {
                             deadline = upload.last() + patience
+                        }
+                        (Err(_), Some(upload)) if upload.awaits_client() => {
+                            return Err(SendError::RequestBody(format!(
+                                "none of it came for {patience:?} (`limits.response_timeout`)"
+                            )));
                         }
                         (Err(_), _) => return Err(SendError::ResponseTimeout(patience)),
                     }

@@ -89,6 +89,7 @@ impl Store {
             sql!["UPDATE heads SET position = greatest(position, ", now_in_microseconds(), ") + ", count],
             sql![" WHERE log = ", log.to_owned(), guard],
             " AND current_setting('synchronous_commit') <> 'off' AND current_setting('fsync') = 'on'",
+            " AND (current_setting('synchronous_commit') <> 'local' OR current_setting('synchronous_standby_names') = '')",
             sql![" AND set_config('lock_timeout', ", lock_timeout, ", true) IS NOT NULL"],
             " AND set_config('client_min_messages', 'warning', true) IS NOT NULL",
             sql![" RETURNING position - ", count, " AS base"],
@@ -115,7 +116,9 @@ impl Link {
             sql![" AND (SELECT count(*) FROM routes WHERE id", any_of(distinct), ") = ", count],
         ];
         if let Connection::Sqlite(sqlite) = &mut self.connection {
-            return Ok(sqlite.spawn_blocking(move |sqlite| commit_to_sqlite(sqlite, columns, routes_hold)).await?);
+            let committed =
+                sqlite.diesel.spawn_blocking(move |sqlite| commit_to_sqlite(sqlite, columns, routes_hold)).await?;
+            return sqlite.confirm_durable().map(|()| committed);
         }
         // One statement in autocommit: the head's lock is never held across a round trip.
         let statement = sql![
@@ -128,7 +131,7 @@ impl Link {
              SELECT base FROM head",
         ];
         let committed = self.connection.execute(statement).await? == 1;
-        self.connection.check_replicated().map(|()| committed)
+        self.connection.confirm_durable().map(|()| committed)
     }
 
     async fn columns(&mut self, batch: &[Record]) -> Result<Columns, StoreError> {

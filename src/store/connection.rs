@@ -8,7 +8,7 @@ use futures_util::{FutureExt, Stream, TryFutureExt, TryStreamExt};
 
 use super::StoreError;
 use super::postgres::Postgres;
-use super::sqlite::Sqlite;
+use super::sqlite::{Sqlite, SqliteDiesel};
 
 pub(super) enum Connection {
     Postgres(Box<Postgres>),
@@ -17,14 +17,14 @@ pub(super) enum Connection {
 
 /// A query that gives rows of `Row` on both databases.
 pub(super) trait Select<'q, Row>:
-    LoadQuery<'q, AsyncPgConnection, Row> + LoadQuery<'q, Sqlite, Row> + 'q
+    LoadQuery<'q, AsyncPgConnection, Row> + LoadQuery<'q, SqliteDiesel, Row> + 'q
 {
 }
-impl<'q, Row, Q: LoadQuery<'q, AsyncPgConnection, Row> + LoadQuery<'q, Sqlite, Row> + 'q> Select<'q, Row> for Q {}
+impl<'q, Row, Q: LoadQuery<'q, AsyncPgConnection, Row> + LoadQuery<'q, SqliteDiesel, Row> + 'q> Select<'q, Row> for Q {}
 
 /// A statement that both databases can run.
-pub(super) trait Statement: ExecuteDsl<AsyncPgConnection> + ExecuteDsl<Sqlite> {}
-impl<Q: ExecuteDsl<AsyncPgConnection> + ExecuteDsl<Sqlite>> Statement for Q {}
+pub(super) trait Statement: ExecuteDsl<AsyncPgConnection> + ExecuteDsl<SqliteDiesel> {}
+impl<Q: ExecuteDsl<AsyncPgConnection> + ExecuteDsl<SqliteDiesel>> Statement for Q {}
 
 pub(super) type Outcome<'a, T> = BoxFuture<'a, Result<T, StoreError>>;
 
@@ -32,7 +32,7 @@ impl Connection {
     pub(super) fn load<'a, Q: Select<'a, Row>, Row: Send + 'a>(&'a mut self, query: Q) -> Outcome<'a, Vec<Row>> {
         match self {
             Self::Postgres(postgres) => collect(query.internal_load(&mut postgres.diesel)),
-            Self::Sqlite(sqlite) => collect(query.internal_load(sqlite)),
+            Self::Sqlite(sqlite) => collect(query.internal_load(&mut sqlite.diesel)),
         }
     }
 
@@ -40,7 +40,7 @@ impl Connection {
     pub(super) fn execute<'a>(&'a mut self, statement: impl Statement + 'a) -> Outcome<'a, usize> {
         match self {
             Self::Postgres(postgres) => ExecuteDsl::execute(statement, &mut postgres.diesel).err_into().boxed(),
-            Self::Sqlite(sqlite) => ExecuteDsl::execute(statement, sqlite).err_into().boxed(),
+            Self::Sqlite(sqlite) => ExecuteDsl::execute(statement, &mut sqlite.diesel).err_into().boxed(),
         }
     }
 
@@ -48,16 +48,16 @@ impl Connection {
     pub(super) async fn script(&mut self, statements: &str) -> Result<(), StoreError> {
         match self {
             Self::Postgres(postgres) => postgres.diesel.batch_execute(statements).await?,
-            Self::Sqlite(sqlite) => sqlite.batch_execute(statements).await?,
+            Self::Sqlite(sqlite) => sqlite.diesel.batch_execute(statements).await?,
         }
-        self.check_replicated()
+        self.confirm_durable()
     }
 
     /// To be asked after a commit.
-    pub(super) fn check_replicated(&self) -> Result<(), StoreError> {
+    pub(super) fn confirm_durable(&self) -> Result<(), StoreError> {
         match self {
-            Self::Postgres(postgres) => postgres.check_replicated(),
-            Self::Sqlite(_) => Ok(()),
+            Self::Postgres(postgres) => postgres.confirm_durable(),
+            Self::Sqlite(sqlite) => sqlite.confirm_durable(),
         }
     }
 

@@ -49,9 +49,9 @@ impl Location {
     }
 
     /// Makes SQLite's file if it is missing. PostgreSQL's database is its administrator's to make.
-    pub(super) fn create(&self) -> Result<(), StoreError> {
+    pub(super) async fn create(&self, lock_wait: Duration) -> Result<(), StoreError> {
         match self {
-            Self::Sqlite(path) => sqlite::create(path),
+            Self::Sqlite(path) => sqlite::create(path, lock_wait).await,
             Self::Postgres(_) => Ok(()),
         }
     }
@@ -97,9 +97,14 @@ mod tests {
     #[test]
     fn a_password_is_never_shown() {
         assert_eq!(shown("postgres://u:s3cr@t@a:1,b/log?sslmode=require"), "PostgreSQL at a:1,b/log");
-        for url in
-            ["postgres://u:s3cr@a/l?sslmode=no", "postgres://u:s3cr/x@a/l", "u:s3cr@a", "postgres://a?password=s3cr"]
-        {
+        for url in [
+            "postgres://u:s3cr@a/l?sslmode=no",
+            "postgres://u:s3cr/x@a/l",
+            "postgres://u:s3cr?x@a/l",
+            "postgres://u:s3cr?x=y@a/l",
+            "u:s3cr@a",
+            "postgres://a?password=s3cr",
+        ] {
             assert!(!shown(url).contains("s3cr"), "{}", shown(url));
         }
     }

@@ -4,7 +4,7 @@
 //! not alter the schema cannot do. This one only reads when nothing is missing, and otherwise applies everything in
 //! one transaction under a lock, so that a replica that is killed halfway leaves nothing behind.
 
-use diesel::sql_types::{BigInt, Text};
+use diesel::sql_types::{BigInt, Bool, Text};
 
 use super::sql::sql;
 use super::{Connection, StoreError};
@@ -27,15 +27,15 @@ macro_rules! migrations {
 }
 
 /// In order. A released migration is never edited.
-const MIGRATIONS: &[Migration] = migrations!["0001_transaction_log", "0002_grants"];
+const MIGRATIONS: &[Migration] = migrations!["0001_transaction_log", "0002_decision_log", "0004_grants"];
 
 /// What a running Peer does to each table.
 const RIGHTS: &[&str] = &[
     "SELECT ON kerfstok_migrations",
-    "SELECT, UPDATE ON heads",
+    "SELECT, UPDATE (position) ON heads",
     "SELECT, INSERT ON certificates, connection_grants",
-    "SELECT, INSERT, DELETE ON records, routes",
-    "SELECT, INSERT, UPDATE, DELETE ON late_arrivals",
+    "SELECT, INSERT ON records, routes, decisions, decision_keys",
+    "SELECT, INSERT, UPDATE ON late_arrivals",
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.
@@ -82,6 +82,18 @@ pub(super) async fn apply_missing(connection: &mut Connection) -> Result<Vec<&'s
         )),
         other => other,
     })
+}
+
+/// Whether this role may append to tables that exist.
+pub(super) async fn check_rights(connection: &mut Connection) -> Result<(), StoreError> {
+    let question =
+        "SELECT has_table_privilege('records', 'INSERT') AND has_column_privilege('heads', 'position', 'UPDATE')";
+    match connection.load::<_, bool>(sql![connection.dialect(question, "SELECT true")].returning::<Bool>()).await?[..] {
+        [true] => Ok(()),
+        _ => Err(StoreError::Setup(
+            "this role may not write the log; run `kerfstok migrate --grant-to ROLE` as its owner".into(),
+        )),
+    }
 }
 
 pub(super) async fn grant_to(connection: &mut Connection, role: &str) -> Result<(), StoreError> {

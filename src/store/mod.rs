@@ -6,6 +6,7 @@
 mod append;
 mod certificates;
 mod connection;
+mod decisions;
 mod grants;
 mod group_commit;
 mod location;
@@ -91,7 +92,7 @@ impl Store {
 
     /// Applies missing migrations and names them.
     pub(crate) async fn migrate(settings: &StoreSettings) -> Result<Vec<&'static str>, StoreError> {
-        settings.location.create()?;
+        settings.location.create(settings.read_timeout).await?;
         migrate::apply_missing(&mut Self::inspect(settings).await?).await
     }
 
@@ -102,7 +103,12 @@ impl Store {
 
     /// Checks all that [`Store::open`] does, changes nothing, and names the migrations that are missing.
     pub(crate) async fn check(settings: &StoreSettings) -> Result<Vec<&'static str>, StoreError> {
-        migrate::missing(&mut Self::inspect(settings).await?).await
+        let mut connection = Self::inspect(settings).await?;
+        let missing = migrate::missing(&mut connection).await?;
+        if missing.is_empty() {
+            migrate::check_rights(&mut connection).await?;
+        }
+        Ok(missing)
     }
 
     /// Opens a database that [`Store::open`] has prepared. A command that only looks must not create or migrate one.
@@ -170,7 +176,7 @@ impl StoreError {
     pub(crate) fn refusal(self, code: ErrorCode) -> Refusal {
         let (outcome, setting) = match code {
             ErrorCode::TransactionLogWriteError => ("the transaction log could not be written", "write_timeout"),
-            _ => ("the request could not be served", "read_timeout"),
+            _ => ("the request could not be served", "read_timeout` or `database.write_timeout"),
         };
         match self {
             Self::Timeout(_) => Refusal::new(code, format!("{outcome}: {self} (`database.{setting}`)")),

@@ -56,8 +56,11 @@ pub(super) struct Postgres {
 impl Servers {
     /// Reads what follows `postgres://`.
     pub(super) fn parse(url: &str, base: &Path) -> Result<Self, String> {
-        let (url, query) = url.split_once('?').unwrap_or((url, ""));
-        let (user, place) = url.rsplit_once('@').unwrap_or(("", url));
+        // People do not encode their passwords, so the user ends at the last @ that is not in an option's value.
+        let in_options = |before: &str| before.split_once('?').is_some_and(|(_, options)| options.contains('='));
+        let at = url.rmatch_indices('@').map(|(at, _)| at).find(|&at| !in_options(&url[..at]));
+        let (user, url) = at.map_or(("", url), |at| (&url[..at], &url[at + 1..]));
+        let (place, query) = url.split_once('?').unwrap_or((url, ""));
         let (hosts, database) = place.split_once('/').unwrap_or((place, ""));
         let (mut tls, mut others) = (TlsOptions::default(), Vec::new());
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
@@ -79,8 +82,10 @@ impl Servers {
             Some("require" | "verify-ca" | "verify-full") => SslMode::Require,
             Some(_) => return Err("sslmode must be disable, prefer, require, verify-ca or verify-full".into()),
         };
-        let (user, others) =
-            (if user.is_empty() { String::new() } else { user.replace('@', "%40") + "@" }, others.join("&"));
+        let (user, others) = (
+            if user.is_empty() { String::new() } else { user.replace('@', "%40") + "@" },
+            others.join("&").replace('@', "%40"),
+        );
         let configure = |host| {
             let mut config: Config = format!("postgres://{user}{host}/{database}?{others}").parse()?;
             let keepalive = config.get_keepalives_idle().min(KEEPALIVE);
@@ -180,7 +185,7 @@ impl Postgres {
 
     /// When the wait for a synchronous standby is cancelled, PostgreSQL reports success, after a warning. The driver
     /// sees that warning before it passes on the end of the statement.
-    pub(super) fn check_replicated(&self) -> Result<(), StoreError> {
+    pub(super) fn confirm_durable(&self) -> Result<(), StoreError> {
         match self.warned.load(Ordering::SeqCst) {
             true => Err(StoreError::Failed("the commit may not have reached the synchronous standby".into())),
             false => Ok(()),
@@ -191,11 +196,13 @@ impl Postgres {
 pub(super) async fn check_durability(connection: &mut Connection) -> Result<(), StoreError> {
     let query = sql![
         "SELECT name, setting FROM pg_settings
-         WHERE name IN ('fsync', 'synchronous_commit', 'server_encoding', 'default_transaction_isolation')"
+         WHERE name IN ('fsync', 'synchronous_commit', 'server_encoding', 'default_transaction_isolation')
+            AND (setting <> 'local' OR current_setting('synchronous_standby_names') <> '')"
     ];
     for (name, value) in connection.load::<_, (String, String)>(query.returning::<(Text, Text)>()).await? {
         let problem = match (name.as_str(), value.as_str()) {
             ("fsync" | "synchronous_commit", "off") => "a crash could lose records of forwarded requests; set it to on",
+            ("synchronous_commit", "local") => "commits would not wait for the synchronous standby; set it to on",
             ("server_encoding", other) if !["UTF8", "SQL_ASCII"].contains(&other) => "create the database as UTF8",
             ("default_transaction_isolation", "repeatable read" | "serializable") => {
                 "replicas would fail each other's commits; set it to 'read committed' for this role"

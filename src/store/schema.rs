@@ -56,3 +56,21 @@ diesel::table! {
         public_key_thumbprint -> Text,
     }
 }
+
+diesel::table! {
+    decisions (position) {
+        position -> BigInt,
+        decided_at -> BigInt,
+        digest -> Binary,
+        keys -> Binary,
+        record -> Text,
+    }
+}
+
+diesel::table! {
+    decision_keys (key, decided_at, position) {
+        key -> BigInt,
+        decided_at -> BigInt,
+        position -> BigInt,
+    }
+}

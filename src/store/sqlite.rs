@@ -1,5 +1,6 @@
 //! Opening SQLite so that a commit is durable.
 
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -9,46 +10,69 @@ use diesel_async::sync_connection_wrapper::SyncConnectionWrapper;
 
 use super::{Connection, StoreError};
 
-pub(super) type Sqlite = SyncConnectionWrapper<SqliteConnection>;
+pub(super) type SqliteDiesel = SyncConnectionWrapper<SqliteConnection>;
+
+/// A connection, and the file that it opened.
+pub(super) struct Sqlite {
+    pub(super) diesel: SqliteDiesel,
+    path: PathBuf,
+    file: Option<(u64, u64)>,
+}
 
 /// `secure_delete` overwrites purged rows. The size limit shrinks the write-ahead log again after a burst.
-const PRAGMAS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; \
-    PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON; PRAGMA journal_size_limit = 16777216";
+const PRAGMAS: &str = "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON; \
+    PRAGMA secure_delete = ON; PRAGMA journal_size_limit = 16777216";
 
-/// Makes the file, closed to other users. SQLite gives its side files the same permissions.
-pub(super) fn create(path: &Path) -> Result<(), StoreError> {
-    let mut options = std::fs::File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o640);
+/// Makes the file, closed to other users, and turns on the write-ahead log, which gets the same permissions.
+pub(super) async fn create(path: &Path, lock_wait: Duration) -> Result<(), StoreError> {
     // Only ever a new file: closing a descriptor of one that is in use would drop this process's locks on it.
-    match options.write(true).create_new(true).open(path) {
+    match std::fs::File::options().mode(0o640).write(true).create_new(true).open(path) {
         Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => {
-            Err(StoreError::Setup(format!("cannot create {}: {error}", path.display())))
+            return Err(StoreError::Setup(format!("cannot create {}: {error}", path.display())));
         }
-        _ => Ok(()),
+        _ => {}
+    }
+    let (mut connection, started) = (connect(path.to_owned(), lock_wait).await?, Instant::now());
+    // The switch does not wait for locks, so processes that start together on a new file must.
+    loop {
+        match connection.script("PRAGMA journal_mode = WAL").await {
+            Err(error) if error.to_string().contains("locked") && started.elapsed() < lock_wait => {
+                tokio::time::sleep(Duration::from_millis(10)).await;
+            }
+            outcome => return outcome,
+        }
     }
 }
 
 pub(super) async fn connect(path: PathBuf, lock_wait: Duration) -> Result<Connection, StoreError> {
     let opened = tokio::task::spawn_blocking(move || {
-        if !path.exists() {
+        let file = identify(&path);
+        if file.is_none() {
             return Err(StoreError::Setup(format!(
-                "there is no log at {} yet; `kerfstok serve` makes it",
+                "there is no log at {}; `kerfstok serve` makes one",
                 path.display()
             )));
         }
         let failed = |error: &dyn std::fmt::Display| StoreError::Failed(format!("{}: {error}", path.display()));
         let mut connection = SqliteConnection::establish(&path.to_string_lossy()).map_err(|error| failed(&error))?;
-        let (setup, started) = (format!("PRAGMA busy_timeout = {}; {PRAGMAS}", lock_wait.as_millis()), Instant::now());
-        // The switch to WAL does not wait for locks, so processes that start together on a new file must.
-        while let Err(error) = connection.batch_execute(&setup) {
-            if !error.to_string().contains("locked") || started.elapsed() > lock_wait {
-                return Err(failed(&error));
-            }
-            std::thread::sleep(Duration::from_millis(10));
-        }
-        Ok(connection)
+        let setup = format!("PRAGMA busy_timeout = {}; {PRAGMAS}", lock_wait.as_millis());
+        connection.batch_execute(&setup).map_err(|error| failed(&error))?;
+        Ok((connection, path, file))
     });
-    let connection = opened.await.map_err(|error| StoreError::Failed(error.to_string()))??;
-    Ok(Connection::Sqlite(Sqlite::new(connection)))
+    let (connection, path, file) = opened.await.map_err(|error| StoreError::Failed(error.to_string()))??;
+    Ok(Connection::Sqlite(Sqlite { diesel: SqliteDiesel::new(connection), path, file }))
+}
+
+impl Sqlite {
+    /// A commit to a file that has been deleted succeeds, and is gone with the process.
+    pub(super) fn confirm_durable(&self) -> Result<(), StoreError> {
+        match identify(&self.path) == self.file {
+            true => Ok(()),
+            false => Err(StoreError::Failed(format!("{} has been removed or replaced", self.path.display()))),
+        }
+    }
+}
+
+fn identify(path: &Path) -> Option<(u64, u64)> {
+    path.metadata().ok().map(|file| (file.dev(), file.ino()))
 }

@@ -6,7 +6,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::TransactionLog;
-use crate::fsc::{ErrorBody, ErrorCode, LogPage, LogParameters, PagingParameters, PeerId, Query, Refusal};
+use crate::fsc::{
+    ErrorBody, ErrorCode, LogPage, LogParameters, PagingParameters, PeerId, PeriodParameters, Query, Refusal,
+};
 
 /// A router with `GET /v1/logs`, for a Manager of your own.
 ///
@@ -25,7 +27,7 @@ pub(crate) fn logs_routes() -> OpenApiRouter<TransactionLog> {
 /// A record is shown to the Peer of the Outway, the Peer of the Service, and the delegator of either.
 #[utoipa::path(
     get, path = "/v1/logs", operation_id = "getLogs", tag = "logging",
-    params(PagingParameters, LogParameters),
+    params(PagingParameters, PeriodParameters, LogParameters),
     responses(
         (status = OK, description = "A page of records", body = LogPage),
         (status = BAD_REQUEST, description = "A parameter or the certificate is not usable", body = ErrorBody),

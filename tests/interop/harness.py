@@ -28,6 +28,9 @@ PEERS = {"stijns": "00000009000000000001", "register": "00000009000000000002", "
 GRANT = "$1$3$cGFya2luZw"
 # PostgreSQL and PgBouncer refuse to run as root.
 UNPRIVILEGED = {"user": 65534, "group": 65534} if os.geteuid() == 0 else {}
+# `requests` lets these win over the CA that a session is given, and the tests trust only their own.
+os.environ.pop("REQUESTS_CA_BUNDLE", None)
+os.environ.pop("CURL_CA_BUNDLE", None)
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "localhost,127.0.0.1"
 
 _ports = iter(random.sample(range(20000, 32000), 12000))

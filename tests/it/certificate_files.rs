@@ -114,6 +114,12 @@ async fn an_unusable_file_stops_start_up_with_its_name_and_a_remedy() {
             "",
             "my-key: the private key is encrypted",
         ),
+        (
+            (chain.clone(), openssl(&world, "pkcs8 -topk8 -in provider.key -outform DER -passout pass:geheim")),
+            "",
+            "is encrypted",
+        ),
+        ((openssl(&world, "crl2pkcs7 -nocrl -certfile provider.pem -outform DER"), key.clone()), "", "openssl pkcs7"),
         ((key.clone(), chain.clone()), "", "swapped"),
         ((chain[..300].to_vec(), key), "", "cut off"),
         ((pkcs12.clone(), vec![]), "", "set `password_file`"),
@@ -178,6 +184,10 @@ async fn a_swapped_secret_is_reloaded_and_a_bad_one_is_not() {
     }
     publish(&world.consumer, &world.stranger);
     eventually("the mismatch is reported", async || outway.output().contains("does not match")).await;
+    let moved =
+        world.ca.issue_with("moved", &world.consumer.id, new_key(), |params| _ = params.subject_alt_names.remove(0));
+    publish(&moved, &moved);
+    eventually("the lost name is reported", async || outway.output().contains("not for localhost")).await;
     outway.call("/").send().await.ok();
     assert_eq!(current().await, *holder.lock());
 }

@@ -51,12 +51,12 @@ async fn the_demo_gives_its_tour_on_both_stores_and_again_in_the_same_folder() {
         let halves =
             |direction| -> Vec<_> { tour.lines().filter_map(|line| Some(line.split_once(direction)?.0)).collect() };
         assert!(halves("  outgoing  ").len() == 3 && halves("  outgoing  ") == halves("  incoming  "), "{tour}");
-        for line in ["on behalf of Gemeente Riemer", "on behalf of Waterschap De Kerf", "0 of 3 records"] {
+        for line in ["on behalf of Gemeente Riemer", "on behalf of Waterschap De Kerf", "deny ", "0 of 4 records"] {
             assert!(tour.contains(line), "{tour}");
         }
     }
     let listed = run(kerfstok(&folder.path().join("my demo/register"), &["logs", "--format", "jsonl"])).await.exits(0);
-    assert_eq!(listed.stdout.lines().count(), 3);
+    assert_eq!(listed.stdout.lines().count(), 4);
 
     std::fs::create_dir_all(folder.path().join("mine/certs")).unwrap();
     assert!(
@@ -88,7 +88,7 @@ async fn the_lines_that_the_demo_prints_work_when_pasted() {
         serde_json::from_slice::<Value>(&outputs[place].stdout).unwrap()["records"].as_array().unwrap().len()
     };
     assert!(outputs[0].stdout.starts_with(b"HTTP/1.1 200 OK"));
-    assert_eq!((records(1), records(2)), (4, 0));
+    assert_eq!((records(1), records(2)), (5, 0));
 }
 
 #[tokio::test]

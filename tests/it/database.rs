@@ -102,6 +102,8 @@ async fn a_record_cannot_be_changed(kind: Kind) {
         "DELETE FROM records",
         "UPDATE routes SET service_name = 'x'",
         "DELETE FROM routes",
+        "UPDATE heads SET position = 0",
+        "CREATE TEMPORARY TABLE heads (log text, purged_through bigint); DELETE FROM records",
         wholesale,
     ] {
         assert!(inway.database.execute(statement).unwrap_err().contains("append-only"), "{statement}");
@@ -201,6 +203,8 @@ async fn a_commit_that_waits_for_a_standby_is_denied_also_when_the_wait_is_cance
     let blocked = "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'";
     eventually("abandoned commits do not pile up", async || cluster.sql(blocked) == "0").await;
     assert_eq!(world.service.seen().len(), 1);
+    let local = at(cluster.url() + "?options=-csynchronous_commit%3Dlocal");
+    assert!(world.peer(&world.provider, local).refuses_to_start().await.contains("synchronous_commit=local"));
     cluster.set("synchronous_standby_names", "");
     resumes(&world, &hasty).await;
 }
@@ -234,4 +238,16 @@ async fn a_full_disk_under_sqlite_refuses_and_recovers() {
     room(rlimit::INFINITY).unwrap();
     resumes(&world, &inway).await;
     assert_eq!(ids(&inway.own_records().await), world.service.transaction_ids());
+}
+
+#[tokio::test]
+async fn a_removed_sqlite_file_stops_calls() {
+    let world = World::new().await;
+    let inway = world.inway(json!({})).await;
+    world.enter(&inway, json!({})).send().await.ok();
+    std::fs::remove_file(inway.database.url.replace("sqlite://", "")).unwrap();
+    for _ in 0..2 {
+        world.enter(&inway, json!({})).send().await.refused(500, "INWAY", WRITE_ERROR);
+    }
+    assert!(!inway.is_ready().await && world.service.seen().len() == 1);
 }

@@ -75,6 +75,7 @@ async fn it_runs_under_a_role_that_cannot_alter_the_schema() {
         "DROP TRIGGER no_change ON records",
         "ALTER TABLE records DISABLE TRIGGER USER",
         "DROP TABLE records",
+        "UPDATE heads SET purged_through = position",
         "CREATE TABLE t ()",
     ] {
         assert!(psql(&url, statement).is_err(), "{statement}");

@@ -10,7 +10,6 @@ use tokio::sync::Notify;
 use crate::support::PATIENCE;
 use crate::support::client::{Io, connect, read_message};
 use crate::support::prelude::*;
-use crate::support::server::text_of;
 use crate::traffic::fed_body;
 
 async fn is_closed_on(mut io: Box<dyn Io>) -> bool {
@@ -82,7 +81,7 @@ async fn an_upload_may_be_slow_but_a_stream_may_not_fall_silent() {
     let world = World::new().await;
     let limits = json!({"limits": {"response_timeout": "2s", "idle_timeout": "2s"}});
     let chain = world.chain_with(limits.clone(), limits).await;
-    world.service.answer(text_of);
+    world.service.answer(async |request| axum::body::to_bytes(request.into_body(), 100).await.unwrap_or_default());
     let (feed, body) = fed_body();
     let trickle = async move {
         for _ in 0..15 {
@@ -92,6 +91,11 @@ async fn an_upload_may_be_slow_but_a_stream_may_not_fall_silent() {
     };
     let (reply, ()) = tokio::join!(chain.consumer.call("/").method("PUT").body(body).send(), trickle);
     assert_eq!(reply.ok().text(), "x".repeat(15));
+
+    let hasty = world.inway(json!({"limits": {"response_timeout": "1s"}})).await;
+    let (_silent, body) = fed_body();
+    let reply = world.enter(&hasty, json!({})).method("PUT").body(body).send().await;
+    assert!(reply.refused(400, "INWAY", "ERROR_CODE_INVALID_BODY").contains("limits.response_timeout"));
 
     world
         .service

@@ -119,3 +119,14 @@ async fn an_untrusted_certificate_makes_us_fetch_nothing() {
     eventually("a later round of fetching has run", async || honest.seen().len() >= 2).await;
     assert!(lure.seen().is_empty());
 }
+
+#[tokio::test]
+async fn a_file_that_the_issuer_did_not_sign_replaces_nothing() {
+    let world = World::new().await;
+    let peer = world.inway(with_crl(&world, &world.ca.crl(&[&world.stranger], 3600), "best-effort")).await;
+    let elsewhere = tempfile::tempdir().unwrap();
+    with_crl(&world, &Identity::authority(elsewhere.path(), "issuing", None).crl(&[], 3600), "best-effort");
+    eventually("it is turned down", async || peer.output().contains("keeping what was loaded before")).await;
+    assert!(!gets_in(&peer, &world.stranger).await);
+    assert!(peer.run(&["check"]).await.exits(1).stdout.contains("did not sign it"));
+}

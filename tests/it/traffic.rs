@@ -402,3 +402,14 @@ async fn a_service_can_have_its_own_ca_and_demand_a_client_certificate() {
     }
     assert_eq!(secure.seen().len(), 1);
 }
+
+#[tokio::test]
+async fn a_transfer_coding_that_would_be_lost_is_refused() {
+    let world = World::new().await;
+    let chain = world.chain().await;
+    let mut io = connect(chain.consumer.port("outway"), None).await.unwrap();
+    io.write_all((raw("PUT /", "Transfer-Encoding: gzip, chunked\r\n") + "1\r\nx\r\n0\r\n\r\n").as_bytes())
+        .await
+        .unwrap();
+    assert!(read_message(&mut io).await.contains("Transfer-Encoding") && world.service.seen().is_empty());
+}
