@@ -61,6 +61,7 @@ mod scalar;
 mod store;
 mod text;
 mod txlog;
+mod txlog_api;
 
 #[doc(hidden)]
 pub use cli::run as run_command_line;

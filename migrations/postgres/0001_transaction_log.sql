@@ -2,12 +2,17 @@
 CREATE TABLE heads (
     log            text   PRIMARY KEY,
     position       bigint NOT NULL DEFAULT 0,
-    -- Rows up to here are past their retention. No other row can be deleted.
-    purged_through bigint NOT NULL DEFAULT 0,
     -- Goes up when routes are deleted, so that a writer stops using the IDs that it remembers.
     routes_version bigint NOT NULL DEFAULT 0
 ) WITH (fillfactor = 10);
 INSERT INTO heads (log) VALUES ('records');
+
+-- Rows up to this position are past their retention: they are no longer served, and only they can be deleted.
+CREATE TABLE cuts (
+    log      text   PRIMARY KEY,
+    position bigint NOT NULL DEFAULT 0
+);
+INSERT INTO cuts (log) VALUES ('records');
 
 -- What repeats on every call of a grant.
 CREATE TABLE routes (
@@ -68,7 +73,7 @@ END $$;
 CREATE FUNCTION refuse_early_deletion() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE cut bigint;
 BEGIN
-    EXECUTE format('SELECT purged_through FROM %I.heads WHERE log = $1', TG_TABLE_SCHEMA) INTO cut USING TG_ARGV[0];
+    EXECUTE format('SELECT position FROM %I.cuts WHERE log = $1', TG_TABLE_SCHEMA) INTO cut USING TG_ARGV[0];
     IF (SELECT max(position) FROM deleted) > coalesce(cut, 0) THEN
         RAISE EXCEPTION 'the table % is append-only', TG_TABLE_NAME;
     END IF;
@@ -85,8 +90,9 @@ BEGIN
     RETURN OLD;
 END $$;
 
-CREATE TRIGGER no_way_back BEFORE UPDATE ON heads FOR EACH ROW
-    WHEN (NEW.position < OLD.position OR NEW.purged_through NOT BETWEEN OLD.purged_through AND NEW.position)
+CREATE TRIGGER no_way_back BEFORE UPDATE ON heads FOR EACH ROW WHEN (NEW.position < OLD.position)
+    EXECUTE FUNCTION refuse_change();
+CREATE TRIGGER no_way_back BEFORE UPDATE ON cuts FOR EACH ROW WHEN (NEW.position < OLD.position)
     EXECUTE FUNCTION refuse_change();
 CREATE TRIGGER no_change BEFORE UPDATE OR TRUNCATE ON records EXECUTE FUNCTION refuse_change();
 CREATE TRIGGER no_early_deletion AFTER DELETE ON records REFERENCING OLD TABLE AS deleted

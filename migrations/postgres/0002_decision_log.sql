@@ -1,4 +1,5 @@
 INSERT INTO heads (log) VALUES ('decisions');
+INSERT INTO cuts (log) VALUES ('decisions');
 
 CREATE TABLE decisions (
     position   bigint PRIMARY KEY WITH (fillfactor = 100),

@@ -2,10 +2,15 @@
 CREATE TABLE heads (
     log            TEXT    PRIMARY KEY,
     position       INTEGER NOT NULL DEFAULT 0,
-    purged_through INTEGER NOT NULL DEFAULT 0,
     routes_version INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 INSERT INTO heads (log) VALUES ('records');
+
+CREATE TABLE cuts (
+    log      TEXT    PRIMARY KEY,
+    position INTEGER NOT NULL DEFAULT 0
+) STRICT;
+INSERT INTO cuts (log) VALUES ('records');
 
 CREATE TABLE routes (
     id                            INTEGER PRIMARY KEY,
@@ -48,9 +53,11 @@ BEGIN
     WHERE last_position < NEW.position;
 END;
 
-CREATE TRIGGER heads_no_way_back BEFORE UPDATE ON heads
-WHEN NEW.position < OLD.position OR NEW.purged_through NOT BETWEEN OLD.purged_through AND NEW.position
+CREATE TRIGGER heads_no_way_back BEFORE UPDATE ON heads WHEN NEW.position < OLD.position
 BEGIN SELECT RAISE(ABORT, 'the table heads is append-only'); END;
+
+CREATE TRIGGER cuts_no_way_back BEFORE UPDATE ON cuts WHEN NEW.position < OLD.position
+BEGIN SELECT RAISE(ABORT, 'the table cuts is append-only'); END;
 
 CREATE TRIGGER records_no_change BEFORE UPDATE ON records
 BEGIN SELECT RAISE(ABORT, 'the table records is append-only'); END;
@@ -61,7 +68,7 @@ WHEN EXISTS (SELECT 1 FROM records WHERE position = NEW.position)
 BEGIN SELECT RAISE(ABORT, 'the table records is append-only'); END;
 
 CREATE TRIGGER records_no_early_deletion BEFORE DELETE ON records
-WHEN OLD.position > (SELECT purged_through FROM heads WHERE log = 'records')
+WHEN OLD.position > (SELECT position FROM cuts WHERE log = 'records')
 BEGIN SELECT RAISE(ABORT, 'the table records is append-only'); END;
 
 CREATE TRIGGER routes_no_change BEFORE UPDATE ON routes

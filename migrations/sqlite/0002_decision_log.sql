@@ -1,4 +1,5 @@
 INSERT INTO heads (log) VALUES ('decisions');
+INSERT INTO cuts (log) VALUES ('decisions');
 
 CREATE TABLE decisions (
     position   INTEGER PRIMARY KEY,
@@ -25,12 +26,12 @@ WHEN EXISTS (SELECT 1 FROM decisions WHERE position = NEW.position)
 BEGIN SELECT RAISE(IGNORE); END;
 
 CREATE TRIGGER decisions_no_early_deletion BEFORE DELETE ON decisions
-WHEN OLD.position > (SELECT purged_through FROM heads WHERE log = 'decisions')
+WHEN OLD.position > (SELECT position FROM cuts WHERE log = 'decisions')
 BEGIN SELECT RAISE(ABORT, 'the table decisions is append-only'); END;
 
 CREATE TRIGGER decision_keys_no_change BEFORE UPDATE ON decision_keys
 BEGIN SELECT RAISE(ABORT, 'the table decision_keys is append-only'); END;
 
 CREATE TRIGGER decision_keys_no_early_deletion BEFORE DELETE ON decision_keys
-WHEN OLD.position > (SELECT purged_through FROM heads WHERE log = 'decisions')
+WHEN OLD.position > (SELECT position FROM cuts WHERE log = 'decisions')
 BEGIN SELECT RAISE(ABORT, 'the table decision_keys is append-only'); END;

@@ -3,7 +3,7 @@
 use std::io::{BufWriter, IsTerminal, Stdout};
 use std::path::PathBuf;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;
@@ -12,8 +12,9 @@ use jiff::tz::TimeZone;
 use crate::config::Config;
 use crate::decision_log::Auditor;
 use crate::export::{Exporter, Format, Listed};
-use crate::fsc::Order;
-use crate::node::store_settings;
+use crate::fsc::{Address, Order, PeerId};
+use crate::node::{Parts, store_settings};
+use crate::peer_client::ManagerClient;
 use crate::store::Store;
 
 /// The rows of a table on a terminal, unless --limit says otherwise.
@@ -114,6 +115,19 @@ impl Period {
 /// The database as `serve` has left it.
 pub(super) async fn existing_store(config: &Config) -> anyhow::Result<Store> {
     Ok(Store::open_existing(store_settings(config)?).await?)
+}
+
+/// A Peer's Manager, at the address that was given or else at the one that we know.
+pub(super) async fn manager_of(
+    parts: &Parts<'_>,
+    peer: &PeerId,
+    given: Option<&Address>,
+) -> anyhow::Result<ManagerClient> {
+    let mut grants = parts.config.outway.iter().flat_map(|outway| &outway.grants);
+    let address = given.or(grants.find(|grant| grant.peer_id == *peer).map(|grant| &grant.manager.0));
+    Ok(parts
+        .client
+        .manager(peer, address.with_context(|| format!("the Manager of Peer {peer} is not known; give --manager"))?))
 }
 
 /// Who runs this command, for the record of what they read.

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 use clap::Args;
 
-use super::arguments::{ConfigArgument, Listing, Period, existing_store};
+use super::arguments::{ConfigArgument, Listing, Period, existing_store, manager_of};
 use super::{Outcome, Verdict};
 use crate::export::Format;
 use crate::fsc::{Address, GrantHash, Order, PeerId, Query, ServiceName, TransactionId};
@@ -25,7 +25,7 @@ pub(super) struct Logs {
     /// Read this Peer's log in place of our own
     #[arg(long, value_name = "ID")]
     peer: Option<PeerId>,
-    /// The address of that Peer's Manager
+    /// The address of that Peer's Manager [default: the one that we know]
     #[arg(long, value_name = "URL", requires = "peer", value_parser = Address::of_peer)]
     manager: Option<Address>,
     #[command(flatten)]
@@ -79,7 +79,6 @@ impl Logs {
         let Some(peer) = &self.peer else {
             return Ok(RecordStream::local(existing_store(&config).await?, None, query));
         };
-        let address = self.manager.as_ref().context("--peer needs --manager")?;
-        Ok(RecordStream::remote(Parts::load(&config)?.client.manager(peer, address), query))
+        Ok(RecordStream::remote(manager_of(&Parts::load(&config)?, peer, self.manager.as_ref()).await?, query))
     }
 }

@@ -24,13 +24,14 @@ pub(super) struct Migrate {
 
 impl Migrate {
     pub(super) async fn run(self) -> Outcome {
-        let settings = store_settings(&self.config.load()?)?;
+        let config = self.config.load()?;
+        let settings = store_settings(&config)?;
         for name in Store::migrate(&settings).await? {
             eprintln!("applied {name}");
         }
         eprintln!("{} is up to date", settings.location);
         if let Some(role) = &self.grant_to {
-            Store::grant_to(&settings, role).await?;
+            Store::grant_to(&settings, role, config.retention.is_set()).await?;
             eprintln!("the role {role} can now run `kerfstok serve`");
         }
         Ok(Verdict::AllIsWell)

@@ -4,16 +4,20 @@ mod arguments;
 mod check;
 mod decisions;
 mod dev_certs;
+mod import;
 mod init;
 mod logs;
 mod migrate;
 mod process_log;
+mod reconcile;
+mod seals;
 mod serve;
 mod show;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+pub(crate) use reconcile::write_table as write_reconciliation;
 pub(crate) use serve::Signals;
 
 /// An FSC Peer in one binary: Outway, Inway and Manager, with a transaction log that can be verified
@@ -34,6 +38,12 @@ enum Command {
     Logs(logs::Logs),
     Decisions(decisions::Decisions),
     Show(show::Show),
+    Reconcile(reconcile::Reconcile),
+    Verify(seals::Verify),
+    Checkpoint(seals::ExportCheckpoint),
+    DeclareRestore(seals::DeclareRestore),
+    Purge(seals::Purge),
+    Import(import::Import),
     DevCerts(dev_certs::DevCerts),
 }
 
@@ -85,6 +95,12 @@ impl Command {
             Self::Logs(command) => command.run().await,
             Self::Decisions(command) => command.run().await,
             Self::Show(command) => command.run().await,
+            Self::Reconcile(command) => command.run().await,
+            Self::Verify(command) => command.run().await,
+            Self::Checkpoint(command) => command.run().await,
+            Self::DeclareRestore(command) => command.run().await,
+            Self::Purge(command) => command.run().await,
+            Self::Import(command) => command.run().await,
             Self::DevCerts(command) => command.run(),
         }
     }

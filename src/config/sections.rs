@@ -20,6 +20,7 @@ use crate::scalar;
 use crate::store::StoreSettings;
 use crate::text::quoted;
 use crate::txlog::ClientTransactionId;
+use crate::txlog::seal::Retention;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,6 +32,11 @@ pub(crate) struct Config {
     pub(crate) outway: Option<OutwaySection>,
     pub(crate) inway: Option<InwaySection>,
     pub(crate) manager: Option<ManagerSection>,
+    pub(crate) txlog_api: Option<TxlogApiSection>,
+    #[serde(default)]
+    pub(crate) seal: SealSection,
+    #[serde(default)]
+    pub(crate) retention: Retention,
     pub(crate) decision_log: Option<DecisionLogSection>,
     pub(crate) pdp: Option<PdpSection>,
     #[serde(default)]
@@ -150,6 +156,24 @@ pub(crate) struct ManagerSection {
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
+pub(crate) struct TxlogApiSection {
+    pub(crate) listen: Listen,
+    pub(crate) certificate: RelativePath,
+    pub(crate) key: Option<RelativePath>,
+    pub(crate) password_file: Option<RelativePath>,
+    #[serde(deserialize_with = "scalar::list")]
+    pub(crate) client_ca: Vec<RelativePath>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct SealSection {
+    #[serde(deserialize_with = "scalar::duration")]
+    pub(crate) interval: Duration,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct DecisionLogSection {
     pub(crate) listen: Listen,
     pub(crate) certificate: RelativePath,
@@ -250,6 +274,12 @@ impl Default for DatabaseSection {
             write_timeout: StoreSettings::DEFAULT_WRITE_TIMEOUT,
             read_timeout: StoreSettings::DEFAULT_READ_TIMEOUT,
         }
+    }
+}
+
+impl Default for SealSection {
+    fn default() -> Self {
+        Self { interval: seconds::<10>() }
     }
 }
 

@@ -34,6 +34,10 @@ impl Config {
             self.redaction.mask.is_empty() || self.redaction.key_file.is_some(),
             "`redaction.mask` needs `redaction.key_file`",
         )?;
+        require(
+            self.txlog_api.iter().all(|api| !api.client_ca.is_empty()),
+            "`txlog_api.client_ca` must name at least one file",
+        )?;
         self.admin.iter().try_for_each(AdminSection::validate)?;
         self.outway.iter().try_for_each(OutwaySection::validate)?;
         self.inway.iter().try_for_each(InwaySection::validate)
@@ -45,6 +49,7 @@ impl Config {
             ("outway", self.outway.as_ref().map(|section| section.listen)),
             ("inway", self.inway.as_ref().map(|section| section.listen)),
             ("manager", self.manager.as_ref().map(|section| section.listen)),
+            ("txlog_api", self.txlog_api.as_ref().map(|section| section.listen)),
             ("decision_log", self.decision_log.as_ref().map(|section| section.listen)),
             ("admin", self.admin.as_ref().map(|section| section.listen)),
             ("monitoring", self.monitoring.as_ref().map(|section| section.listen)),

@@ -10,6 +10,7 @@ use bytes::Bytes;
 use http::{Method, Request, StatusCode};
 
 use super::group::{CALLS, CERTIFICATES, Call, Group};
+use crate::cli::write_reconciliation;
 use crate::decision_log::{Auditor, DecisionLog};
 use crate::export::{Exporter, Format};
 use crate::fsc::{PeerId, Query, Record, TransactionId, header, rfc3339};
@@ -17,7 +18,10 @@ use crate::net::Limits;
 use crate::pki::development::{CONSUMER, MEMBERS, Member, PRINCIPAL, PROVIDER, PUBLISHER, ROOT, STRANGER};
 use crate::pki::tls::{ClientTls, Expect};
 use crate::proxy::{Protocol, Upstream};
+use crate::store::Log;
 use crate::txlog::RecordStream;
+use crate::txlog::reconcile::Reconciliation;
+use crate::txlog::seal::Notary;
 
 /// As `println!`, without a panic when the reader has gone.
 macro_rules! say {
@@ -56,6 +60,7 @@ pub(super) async fn give(group: &Group, once: bool) -> anyhow::Result<()> {
         let remark = if count == 0 { ": it has no part in these calls, so it sees nothing" } else { "" };
         say!("  {:20} {count} of {all} records{remark}", reader.name);
     }
+    reconcile(group).await?;
     if !once {
         invite(group, last.context("no call was made")?)?;
     }
@@ -94,6 +99,30 @@ async fn follow(group: &Group, way: &Call) -> anyhow::Result<TransactionId> {
         say!("    to   {} at {provider}", record.route.service_name());
     }
     Ok(id)
+}
+
+async fn reconcile(group: &Group) -> anyhow::Result<()> {
+    say!("\n6. {} lays its half beside the provider's\n", CONSUMER.name);
+    let (consumer, provider) = (group.peer(CONSUMER), group.peer(PROVIDER));
+    // `serve` would get to this within ten seconds.
+    Notary::new(provider.store().await?, provider.client.local().clone()).seal(Log::Records).await?;
+    let reconciliation = Reconciliation {
+        local: consumer.client.local(),
+        store: &consumer.store().await?,
+        here: None,
+        there: consumer.client.manager(&provider.client.local().id, &provider.manager),
+        after: None,
+        before: None,
+        grace: Duration::ZERO,
+        accept_history: false,
+        progress: &|_| {},
+    };
+    let mut table = Vec::new();
+    write_reconciliation(&mut reconciliation.run().await?, &mut table)?;
+    for line in String::from_utf8_lossy(&table).lines() {
+        say!("  {line}");
+    }
+    Ok(())
 }
 
 fn invite(group: &Group, transaction: TransactionId) -> anyhow::Result<()> {

@@ -93,10 +93,6 @@ impl<W: Write, T: Listed> Exporter<W, T> {
         self.out.flush().map(|()| self.out)
     }
 
-    pub(crate) fn get_mut(&mut self) -> &mut W {
-        &mut self.out
-    }
-
     fn write_table(&mut self, items: &[T]) -> io::Result<()> {
         let shown = |item: &T| {
             let cells = item.cells().into_iter().zip(T::COLUMNS).filter(|(_, (_, heading))| heading.is_some());

@@ -1,5 +1,7 @@
 //! The Manager: the API that other Peers call for tokens, keys and records.
 
+mod checkpoint;
+mod grpc;
 mod peer;
 mod token;
 
@@ -18,11 +20,13 @@ use crate::fsc::{Address, Refusal, ServiceName};
 use crate::net::{self, Caller};
 use crate::pki::LocalPeer;
 use crate::store::Store;
+use crate::txlog::seal::Notary;
 use crate::txlog::{self, TransactionLog};
 
 pub(crate) struct Manager {
     pub(crate) local: LocalPeer,
     pub(crate) store: Store,
+    pub(crate) notary: Notary,
     /// The Inway of each Service that this Peer offers.
     pub(crate) inways: HashMap<ServiceName, Address>,
     pub(crate) token_lifetime: Duration,
@@ -40,8 +44,9 @@ pub(crate) fn router(manager: Manager, log: TransactionLog) -> Router {
         .routes(routes!(peer::get_peer))
         .routes(routes!(peer::get_jwks))
         .routes(routes!(token::post_token))
+        .routes(routes!(checkpoint::get_checkpoint))
         .with_state(Arc::new(manager))
-        .merge(txlog::logs_routes().with_state(log));
+        .merge(txlog::logs_routes().route(grpc::PATH, axum::routing::post(grpc::list_records)).with_state(log));
     net::finish(routes.split_for_parts()).layer(map_request(identify))
 }
 

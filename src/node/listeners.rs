@@ -16,9 +16,10 @@ use crate::outway::{Grant, Grants};
 use crate::pdp::Pdp;
 use crate::peer_client::PeerClient;
 use crate::proxy::Upstream;
-use crate::store::Store;
+use crate::store::{Log, Store};
+use crate::txlog::seal::Notary;
 use crate::txlog::{InwayLayer, OutwayLayer, TransactionLog};
-use crate::{adl, admin, decision_api, inway, manager, monitoring, outway};
+use crate::{adl, admin, decision_api, inway, manager, monitoring, outway, txlog_api};
 
 pub(super) fn start(
     plan: Plan,
@@ -39,11 +40,20 @@ pub(super) fn start(
         Listener::bind(name, address, tls).with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))
     };
 
+    let notary = Notary::new(store.clone(), local.clone());
+    for log in Log::BOTH {
+        shutdown.spawn(notary.clone().keep_sealing(log, config.seal.interval, config.retention.clone()));
+    }
     if let Some(section) = &config.manager {
         let here = config.inway.iter().flat_map(|inway| inway.services.keys().map(|name| (name, &inway.address)));
         let inways = here.chain(&section.services).map(|(name, address)| (name.clone(), address.0.clone())).collect();
-        let manager =
-            Manager { local: local.clone(), store: store.clone(), inways, token_lifetime: section.token_lifetime };
+        let manager = Manager {
+            local: local.clone(),
+            store: store.clone(),
+            notary,
+            inways,
+            token_lifetime: section.token_lifetime,
+        };
         let router = manager::router(manager, log.clone());
         bind("manager", section.listen, Some(local.server_tls()))?.serve(router, Domain::Manager, limits, shutdown);
     }
@@ -59,6 +69,10 @@ pub(super) fn start(
         let layer = layer.client_transaction_id(section.client_transaction_id);
         let service = outway::service(Arc::new(grants(section, client)), layer, pdp);
         bind("outway", section.listen, plan.outway_tls)?.serve(service, Domain::Outway, limits, shutdown);
+    }
+    if let Some(section) = &config.txlog_api {
+        let router = txlog_api::router(log.clone(), local.group.clone());
+        bind("txlog_api", section.listen, plan.txlog_api)?.serve(router, Domain::Manager, limits, shutdown);
     }
     if let Some((section, (tls, token))) = config.decision_log.as_ref().zip(plan.decision_log) {
         let router = decision_api::router(decisions(), token);

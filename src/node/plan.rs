@@ -17,6 +17,7 @@ pub(crate) struct Plan {
     pub(crate) pdp: Option<Upstream>,
     pub(super) signers: Option<SignerSource>,
     pub(super) outway_tls: Option<ServerTls>,
+    pub(super) txlog_api: Option<ServerTls>,
     pub(super) redaction: Arc<Redaction>,
     pub(super) decision_log: Option<(ServerTls, Option<Live<BearerToken>>)>,
     pub(super) admin: Option<(Option<ServerTls>, Vec<AdminToken>)>,
@@ -34,6 +35,11 @@ impl Plan {
             pdp: config.pdp.as_ref().map(|section| pdp(parts, section)).transpose()?,
             signers: config.inway.as_ref().map(|section| signer_source(parts, section)).transpose()?.flatten(),
             outway_tls: config.outway.as_ref().map(|section| outway_tls(parts, section)).transpose()?.flatten(),
+            txlog_api: (config.txlog_api.as_ref())
+                .map(|api| {
+                    parts.server_tls("txlog_api", (&api.certificate, &api.key, &api.password_file), &api.client_ca)
+                })
+                .transpose()?,
             redaction: redaction(config)?,
             decision_log: config.decision_log.as_ref().map(|section| decision_log(parts, section)).transpose()?,
             admin: config.admin.as_ref().map(|section| admin(parts, section)).transpose()?,

@@ -18,6 +18,8 @@ use crate::text::{printable, quoted};
 pub(super) const SMALL: Bounds = Bounds { bytes: 1 << 20, time: Duration::from_secs(10) };
 /// The limits on a page of a list.
 pub(super) const LARGE: Bounds = Bounds { bytes: 32 << 20, time: Duration::from_secs(60) };
+/// The waits before each further attempt.
+const BACKOFF_MILLISECONDS: [u64; 5] = [200, 400, 800, 1600, 3200];
 /// The most characters of another Manager's explanation that are repeated.
 const MAX_EXPLANATION: usize = 400;
 
@@ -76,6 +78,28 @@ impl ManagerClient {
         self.get("/.well-known/jwks.json", SMALL).await
     }
 
+    /// The Manager's signed checkpoint over our records. `None` if it has none: that is Kerfstok's own addition.
+    pub(crate) async fn checkpoint(&self) -> Result<Option<String>, ManagerError> {
+        #[derive(Deserialize)]
+        struct Answer {
+            checkpoint: String,
+        }
+        match self.get_patiently::<Answer>("/logs/checkpoint", SMALL).await {
+            Ok(answer) => Ok(Some(answer.checkpoint)),
+            Err(ManagerError::Refused { status, .. })
+                if status.is_client_error() || status == StatusCode::NOT_IMPLEMENTED =>
+            {
+                Ok(None)
+            }
+            Err(ManagerError::Unusable { .. }) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(crate) fn peer(&self) -> &PeerId {
+        &self.peer
+    }
+
     /// The name that the Manager gives for its Peer.
     pub(crate) async fn peer_name(&self) -> Result<String, ManagerError> {
         #[derive(Deserialize)]
@@ -89,8 +113,30 @@ impl ManagerClient {
         ManagerError::Unusable { manager: self.to_string(), problem: printable(&problem.to_string()) }
     }
 
-    pub(super) async fn get<T: DeserializeOwned>(&self, target: &str, bounds: Bounds) -> Result<T, ManagerError> {
+    pub(super) async fn get<T: DeserializeOwned + Send>(
+        &self,
+        target: &str,
+        bounds: Bounds,
+    ) -> Result<T, ManagerError> {
         self.parse(&self.send(self.request(Method::GET, target), Bytes::new(), bounds).await?)
+    }
+
+    /// Tries again, with backoff, after a failure that may pass.
+    pub(super) async fn get_patiently<T: DeserializeOwned + Send>(
+        &self,
+        target: &str,
+        bounds: Bounds,
+    ) -> Result<T, ManagerError> {
+        let mut waits = BACKOFF_MILLISECONDS.into_iter();
+        loop {
+            match (self.get(target, bounds).await, waits.next()) {
+                (Err(error), Some(wait)) if error.is_passing() => {
+                    tracing::warn!("trying again: {error}");
+                    tokio::time::sleep(Duration::from_millis(wait)).await;
+                }
+                (outcome, _) => return outcome,
+            }
+        }
     }
 
     pub(super) fn request(&self, method: Method, target: &str) -> http::request::Builder {
@@ -135,7 +181,7 @@ impl ManagerError {
     pub(crate) fn is_passing(&self) -> bool {
         match self {
             Self::Unreachable { .. } => true,
-            Self::Refused { status, .. } => status.is_server_error() || matches!(status.as_u16(), 408 | 429),
+            Self::Refused { status, .. } => matches!(status.as_u16(), 408 | 429 | 500 | 502..),
             Self::Unusable { .. } => false,
         }
     }

@@ -80,6 +80,16 @@ impl<'a> Jws<'a> {
         &self.header.thumbprint
     }
 
+    /// What it claims, whoever made it.
+    pub(crate) fn unverified_payload(&self) -> &[u8] {
+        &self.payload
+    }
+
+    /// Its `typ`, which keeps a signature from being used for another purpose.
+    pub(crate) fn kind(&self) -> Option<&str> {
+        self.header.typ.as_deref()
+    }
+
     /// The payload, if the key of `signer` made the signature.
     pub(crate) fn verify(&self, signer: &Certificate) -> Result<&[u8], JwsError> {
         let (_, info) = SubjectPublicKeyInfo::from_der(&signer.public_key).map_err(|_| JwsError::Mismatch)?;

@@ -8,7 +8,7 @@ use super::append::take_sqlite_positions;
 use super::group_commit::{Appender, Writer};
 use super::schema::{decision_keys, decisions};
 use super::sql::{List, Sql, any_of, sql};
-use super::{Connection, Store, StoreError};
+use super::{Connection, Log, Store, StoreError};
 use crate::adl::{Decision, DecisionCursor, DecisionPage, DecisionQuery, StoredDecision};
 use crate::fsc::Order;
 
@@ -36,11 +36,12 @@ impl Store {
         filters: &[Vec<i64>],
     ) -> Result<DecisionPage, StoreError> {
         let mut session = self.read_pages().await?;
+        let kept = sql![" AND position + 0 > ", Log::Decisions.cut(&mut session).await?];
         let searches = match filters.split_first() {
-            None => vec![search(query, sql!["decisions AS found WHERE true"], &[])],
+            None => vec![search(query, sql!["decisions AS found WHERE true", kept], &[])],
             Some((keys, others)) => keys
                 .iter()
-                .map(|&key| search(query, sql!["decision_keys AS found WHERE key = ", key], others))
+                .map(|&key| search(query, sql!["decision_keys AS found WHERE key = ", key, kept.clone()], others))
                 .collect(),
         };
         let mut places = Vec::new();

@@ -27,15 +27,24 @@ macro_rules! migrations {
 }
 
 /// In order. A released migration is never edited.
-const MIGRATIONS: &[Migration] = migrations!["0001_transaction_log", "0002_decision_log", "0004_grants"];
+const MIGRATIONS: &[Migration] = migrations!["0001_transaction_log", "0002_decision_log", "0003_seals", "0004_grants"];
 
 /// What a running Peer does to each table.
 const RIGHTS: &[&str] = &[
-    "SELECT ON kerfstok_migrations",
+    "SELECT ON kerfstok_migrations, cuts",
+    "SELECT, INSERT, UPDATE ON seals, turns",
+    "SELECT, INSERT, DELETE ON old_seals, kept_checkpoints",
     "SELECT, UPDATE (position) ON heads",
     "SELECT, INSERT ON certificates, connection_grants",
     "SELECT, INSERT ON records, routes, decisions, decision_keys",
     "SELECT, INSERT, UPDATE ON late_arrivals",
+];
+
+/// What it needs besides to apply a retention period.
+const RIGHTS_TO_PURGE: &[&str] = &[
+    "UPDATE ON cuts",
+    "UPDATE (routes_version) ON heads",
+    "DELETE ON records, routes, late_arrivals, decisions, decision_keys",
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.
@@ -96,13 +105,17 @@ pub(super) async fn check_rights(connection: &mut Connection) -> Result<(), Stor
     }
 }
 
-pub(super) async fn grant_to(connection: &mut Connection, role: &str) -> Result<(), StoreError> {
+pub(super) async fn grant_to(connection: &mut Connection, role: &str, purges: bool) -> Result<(), StoreError> {
     if matches!(connection, Connection::Sqlite(_)) {
         return Err(StoreError::Setup("SQLite has no roles".into()));
     }
     let quote = sql!["SELECT quote_ident(", role.to_owned(), "), quote_ident(current_schema())"];
     let (role, schema): (String, String) = connection.load(quote.returning::<(Text, Text)>()).await?.remove(0);
-    let grants = RIGHTS.iter().map(|rights| format!("GRANT {rights} TO {role};")).collect::<String>();
+    let grants = RIGHTS
+        .iter()
+        .chain(if purges { RIGHTS_TO_PURGE } else { &[] })
+        .map(|rights| format!("GRANT {rights} TO {role};"))
+        .collect::<String>();
     connection.script(&format!("GRANT USAGE ON SCHEMA {schema} TO {role}; {grants}")).await
 }
 

@@ -14,11 +14,14 @@ mod migrate;
 mod pages;
 mod pool;
 mod postgres;
+mod purge;
 mod routes;
 mod schema;
+mod seals;
 mod sql;
 mod sqlite;
 mod time_ranges;
+mod turns;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -29,6 +32,7 @@ pub(crate) use group_commit::Writer;
 pub(crate) use location::Location;
 pub(crate) use pages::Reader;
 use pool::{Pool, Purpose, Session};
+pub(crate) use seals::{Entry, Log, NewSeals, Row as LogRow, SealState};
 
 use crate::fsc::{ErrorCode, Refusal};
 
@@ -97,8 +101,8 @@ impl Store {
     }
 
     /// Gives a PostgreSQL role what a running Peer needs, which does not include altering the schema.
-    pub(crate) async fn grant_to(settings: &StoreSettings, role: &str) -> Result<(), StoreError> {
-        migrate::grant_to(&mut Self::inspect(settings).await?, role).await
+    pub(crate) async fn grant_to(settings: &StoreSettings, role: &str, purges: bool) -> Result<(), StoreError> {
+        migrate::grant_to(&mut Self::inspect(settings).await?, role, purges).await
     }
 
     /// Checks all that [`Store::open`] does, changes nothing, and names the migrations that are missing.

@@ -8,7 +8,7 @@ use diesel::sql_types::{BigInt, Nullable};
 use super::schema::records;
 use super::sql::{Id, List, Sql, any_of, sql};
 use super::time_ranges::{self, Positions};
-use super::{Session, Store, StoreError, routes};
+use super::{Log, Session, Store, StoreError, routes};
 use crate::fsc::{Cursor, MAX_PAGE, Order, Page, PeerId, Query, Record, Trace};
 
 /// The most records in one answer about transactions. A client can repeat one ID without end.
@@ -52,7 +52,8 @@ impl Store {
         let within_transactions = !query.transaction_ids.is_empty();
         let limit = if within_transactions { MAX_TRANSACTION_RECORDS } else { query.limit.clamp(1, MAX_PAGE) };
         let cursor = query.cursor.filter(|cursor| cursor.within_transactions == within_transactions);
-        let positions = query.order.beyond(cursor);
+        let (beyond, cut) = (query.order.beyond(cursor), Log::Records.cut(&mut session).await?);
+        let positions = *beyond.start().max(&(cut + 1))..=*beyond.end();
         // One row more than the page shows whether there is a next one.
         let mut rows = match within_transactions {
             true => of_transactions(&mut session, reader, query, positions, limit + 1).await?,
@@ -61,7 +62,11 @@ impl Store {
         let has_more = rows.len() > limit;
         rows.truncate(limit);
         let end = rows.last().map(|row| Cursor { position: row.position, within_transactions });
-        Ok(Page { records: into_records(&mut session, rows).await?, next: end.filter(|_| has_more), end })
+        Ok(Page {
+            records: into_records(&mut session, rows).await?.into_iter().collect::<Result<_, _>>()?,
+            next: end.filter(|_| has_more),
+            end,
+        })
     }
 }
 
@@ -247,11 +252,15 @@ pub(super) async fn load(session: &mut Session, statement: Sql) -> Result<Vec<Ro
     session.load(statement.returning::<records::SqlType>()).await
 }
 
-pub(super) async fn into_records(session: &mut Session, rows: Vec<Row>) -> Result<Vec<Record>, StoreError> {
+/// A row that has been damaged fails alone.
+pub(super) async fn into_records(
+    session: &mut Session,
+    rows: Vec<Row>,
+) -> Result<Vec<Result<Record, StoreError>>, StoreError> {
     let routes = routes::load(session, rows.iter().map(|row| row.route_id).collect()).await?;
     let complete = |row: Row| {
         let damaged = |part| StoreError::invalid(format_args!("the record at position {} has {part}", row.position));
-        let (direction, route) = routes.get(&row.route_id).cloned().ok_or_else(|| damaged("no route"))?;
+        let (direction, route) = routes.get(&row.route_id).cloned().ok_or_else(|| damaged("no valid route"))?;
         let trace = row.trace.as_deref().map(|bytes| {
             let (trace_id, span_id) = bytes.split_first_chunk()?;
             Some(Trace { trace_id: *trace_id, span_id: span_id.try_into().ok()? })
@@ -259,5 +268,5 @@ pub(super) async fn into_records(session: &mut Session, rows: Vec<Row>) -> Resul
         let trace = trace.map(|trace| trace.ok_or_else(|| damaged("a damaged trace"))).transpose()?;
         Ok(Record { transaction_id: row.transaction_id.0, direction, route, created_at: row.created_at, trace })
     };
-    rows.into_iter().map(complete).collect()
+    Ok(rows.into_iter().map(complete).collect())
 }

@@ -111,8 +111,14 @@ impl Session {
         self.run(|connection| connection.execute(statement))
     }
 
-    pub(super) async fn commit(mut self) -> Result<(), StoreError> {
-        self.run(|connection| connection.script("COMMIT").boxed()).await?;
+    pub(super) async fn commit(self) -> Result<(), StoreError> {
+        self.finish_with("").await
+    }
+
+    /// Runs statements without parameters and commits, all in one round trip, so that their locks are brief.
+    pub(super) async fn finish_with(mut self, statements: &str) -> Result<(), StoreError> {
+        let script = format!("{statements}; COMMIT");
+        self.run(|connection| async move { connection.script(&script).await }.boxed()).await?;
         if let (Some(connection), Some(lease)) = (self.connection.take(), &self.lease) {
             lease.pool.idle.lock().push(connection);
         }

@@ -40,6 +40,7 @@ pub(super) async fn intern(
     connection.load(find).await?.pop().ok_or_else(|| StoreError::Failed("a new route was gone at once".into()))
 }
 
+/// A route that is not valid is left out.
 pub(super) async fn load(
     session: &mut Session,
     mut ids: Vec<i64>,
@@ -53,7 +54,7 @@ pub(super) async fn load(
         any_of(ids),
     ];
     let rows: Vec<RouteRow> = session.load(query.returning::<routes::SqlType>()).await?;
-    rows.into_iter().map(|row| Ok((row.id, row.parse()?))).collect()
+    Ok(rows.into_iter().filter_map(|row| Some((row.id, row.parse().ok()?))).collect())
 }
 
 impl RouteRow {

@@ -4,7 +4,6 @@ diesel::table! {
     heads (log) {
         log -> Text,
         position -> BigInt,
-        purged_through -> BigInt,
         routes_version -> BigInt,
     }
 }
@@ -72,5 +71,35 @@ diesel::table! {
         key -> BigInt,
         decided_at -> BigInt,
         position -> BigInt,
+    }
+}
+
+diesel::table! {
+    cuts (log) {
+        log -> Text,
+        position -> BigInt,
+    }
+}
+
+diesel::table! {
+    seals (tree) {
+        tree -> Text,
+        jws -> Text,
+    }
+}
+
+diesel::table! {
+    old_seals (tree, position) {
+        tree -> Text,
+        position -> BigInt,
+        signed_at -> BigInt,
+        jws -> Text,
+    }
+}
+
+diesel::table! {
+    kept_checkpoints (peer_id) {
+        peer_id -> Text,
+        jws -> Text,
     }
 }

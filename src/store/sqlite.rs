@@ -63,6 +63,17 @@ pub(super) async fn connect(path: PathBuf, lock_wait: Duration) -> Result<Connec
     Ok(Connection::Sqlite(Sqlite { diesel: SqliteDiesel::new(connection), path, file }))
 }
 
+impl super::Store {
+    /// Deleted rows are overwritten in the file, and linger in the write-ahead log until this empties it. That waits
+    /// for readers while it keeps writers out, so it gives up quickly, and the next purge tries again.
+    pub(crate) async fn scrub(&self) -> Result<(), StoreError> {
+        let super::Location::Sqlite(path) = &self.settings().location else { return Ok(()) };
+        let mut connection = connect(path.clone(), self.settings().write_timeout).await?;
+        let _turn = self.turn_to_write().await;
+        connection.script("PRAGMA busy_timeout = 50; PRAGMA wal_checkpoint(TRUNCATE)").await
+    }
+}
+
 impl Sqlite {
     /// A commit to a file that has been deleted succeeds, and is gone with the process.
     pub(super) fn confirm_durable(&self) -> Result<(), StoreError> {

@@ -2,7 +2,11 @@
 
 mod api;
 mod delivery;
+pub(crate) mod import;
 mod layers;
+pub(crate) mod reconcile;
+pub(crate) mod seal;
+mod spool;
 mod stream;
 
 use std::path::Path;

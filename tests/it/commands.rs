@@ -51,7 +51,15 @@ async fn the_demo_gives_its_tour_on_both_stores_and_again_in_the_same_folder() {
         let halves =
             |direction| -> Vec<_> { tour.lines().filter_map(|line| Some(line.split_once(direction)?.0)).collect() };
         assert!(halves("  outgoing  ").len() == 3 && halves("  outgoing  ") == halves("  incoming  "), "{tour}");
-        for line in ["on behalf of Gemeente Riemer", "on behalf of Waterschap De Kerf", "deny ", "0 of 4 records"] {
+        for line in [
+            "on behalf of Gemeente Riemer",
+            "on behalf of Waterschap De Kerf",
+            "deny ",
+            "4 calls match",
+            "over 4 records",
+            "No findings",
+            "0 of 4 records",
+        ] {
             assert!(tour.contains(line), "{tour}");
         }
     }

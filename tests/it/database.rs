@@ -103,7 +103,7 @@ async fn a_record_cannot_be_changed(kind: Kind) {
         "UPDATE routes SET service_name = 'x'",
         "DELETE FROM routes",
         "UPDATE heads SET position = 0",
-        "CREATE TEMPORARY TABLE heads (log text, purged_through bigint); DELETE FROM records",
+        "CREATE TEMPORARY TABLE cuts (log text, position bigint); DELETE FROM records",
         wholesale,
     ] {
         assert!(inway.database.execute(statement).unwrap_err().contains("append-only"), "{statement}");

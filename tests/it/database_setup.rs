@@ -62,7 +62,8 @@ async fn it_runs_under_a_role_that_cannot_alter_the_schema() {
     let role = format!("Runs-{}", new_id());
     SHARED.sql(&format!("CREATE ROLE \"{role}\" LOGIN"));
     let url = database.url.replace("postgres@", &format!("{role}@"));
-    let mut inway = world.peer(&world.provider, world.inway_settings(json!({"database": {"url": url}})));
+    let mut inway = world
+        .peer(&world.provider, world.inway_settings(json!({"database": {"url": url}, "seal": {"interval": "100ms"}})));
     assert!(inway.refuses_to_start().await.contains("kerfstok migrate"));
 
     let mut migrate = inway.command(&["migrate", "--grant-to", &role]);
@@ -75,11 +76,21 @@ async fn it_runs_under_a_role_that_cannot_alter_the_schema() {
         "DROP TRIGGER no_change ON records",
         "ALTER TABLE records DISABLE TRIGGER USER",
         "DROP TABLE records",
-        "UPDATE heads SET purged_through = position",
+        "UPDATE cuts SET position = 1",
         "CREATE TABLE t ()",
     ] {
         assert!(psql(&url, statement).is_err(), "{statement}");
     }
+
+    inway.sealed().await;
+    inway.settings["retention"] = json!({"records": "1s"});
+    let mut migrate = inway.command(&["migrate", "--grant-to", &role]);
+    migrate.env("KERFSTOK_DATABASE__URL", &database.url);
+    crate::support::peer::run(migrate).await.exits(0);
+    eventually("it has purged", async || {
+        inway.run(&["purge"]).await.code == 0 && database.number("SELECT count(*) FROM routes") == 0
+    })
+    .await;
 }
 
 #[tokio::test]

@@ -45,6 +45,20 @@ impl Database {
         }
     }
 
+    /// As somebody who owns the database does it: with the triggers out of the way.
+    #[track_caller]
+    pub(crate) fn tamper(&self, statements: &str) {
+        let triggers = ["records", "routes", "decisions"].into_iter().flat_map(|table| {
+            ["no_change", "no_early_deletion"].map(|trigger| format!("DROP TRIGGER IF EXISTS {table}_{trigger};"))
+        });
+        let disarm = if self.kind == Kind::Sqlite {
+            triggers.collect()
+        } else {
+            "SET session_replication_role = replica;".to_owned()
+        };
+        self.execute(&format!("{disarm} BEGIN; {statements}; COMMIT")).unwrap();
+    }
+
     #[track_caller]
     pub(crate) fn number(&self, query: &str) -> i64 {
         match self.kind {

@@ -1,0 +1,126 @@
+//! Purging, and what it leaves.
+
+use std::io::Write;
+
+use crate::support::history::{DAY, mirrored, nth};
+use crate::support::internal::decision;
+use crate::support::prelude::*;
+
+on_both_stores!(
+    what_remains_still_verifies_and_what_went_is_gone,
+    an_honest_log_under_writes_and_purges_raises_nothing
+);
+
+async fn what_remains_still_verifies_and_what_went_is_gone(kind: Kind) {
+    let world = World::on(kind).await;
+    let (mut office, consumer) =
+        (world.office(json!({"seal": {"interval": "100ms"}})).await, world.peer(&world.consumer, json!({})));
+    let mut records: Vec<_> =
+        (0..1500).map(|_| world.record(400 * DAY, json!({"additional_data": {"note": "forget-me"}}))).collect();
+    records.extend([world.record(100 * DAY, json!({})), world.record(DAY, json!({}))]);
+    office.peer.import(&records).await;
+    consumer.import(&records.iter().map(mirrored).collect::<Vec<_>>()).await;
+    let old = decision(json!({"timestamp": 1000, "note": "forget-me"}));
+    office.submit(json!([old, decision(json!({"timestamp": now() * 1000}))])).await.ok();
+    let provider = &mut office.peer;
+    provider.sealed().await;
+    assert_eq!(consumer.reconcile(provider, &[]).await.0, 0);
+
+    provider.settings["retention"] = json!({"records": "1y", "decisions": "18months"});
+    let plan = provider.run(&["purge", "--dry-run", "--format", "json"]).await.exits(0).json();
+    assert_eq!(
+        (&plan["logs"][0]["rows"], &plan["logs"][1]["rows"], provider.own_records().await.len()),
+        (&json!(1500), &json!(1), 1502)
+    );
+    assert_eq!(provider.run(&["purge", "--format", "json"]).await.exits(0).json(), plan);
+
+    assert_eq!(provider.own_records().await, records[1500..]);
+    let rows = |table| provider.database.number(&format!("SELECT count(*) FROM {table}"));
+    assert_eq!(
+        [rows("records"), rows("routes"), rows("decisions"), rows("decision_keys WHERE decided_at = 1000")],
+        [2, 1, 1, 0]
+    );
+    for file in provider
+        .database
+        .url
+        .strip_prefix("sqlite://")
+        .iter()
+        .flat_map(|path| [path.to_string(), format!("{path}-wal")])
+    {
+        assert!(!String::from_utf8_lossy(&std::fs::read(&file).unwrap()).contains("forget-me"), "{file}");
+    }
+    assert!(provider.run(&["verify"]).await.exits(0).stdout.contains("1500 rows up to"));
+    let (code, report) = consumer.reconcile(provider, &[]).await;
+    assert_eq!((code, &report["matched"], &report["beyond_retention"]), (0, &json!(2), &json!(1500)), "{report}");
+    // The running Inway may still remember routes that are gone.
+    world.enter(provider, json!({"prp": {"note": "forget-me"}})).send().await.ok();
+    assert_eq!(provider.own_records().await[2]["additional_data"]["note"], "forget-me");
+
+    let mut hasty = provider.command(&["purge"]);
+    hasty.env("KERFSTOK_RETENTION__RECORDS", "30d");
+    crate::support::peer::run(hasty).await.exits(0);
+    assert!(provider.run(&["verify"]).await.exits(1).stdout.contains("early deletion"));
+}
+
+#[tokio::test]
+async fn a_change_cannot_be_hidden_behind_a_cut() {
+    let world = World::new().await;
+    let mut provider = world.sealing(json!({})).await;
+    provider.import(&[world.record(DAY, json!({}))]).await;
+    provider.sealed().await;
+    provider.database.tamper(&format!("UPDATE records SET created_at = 1 WHERE position = {}", nth(0)));
+    provider.settings["retention"] = json!({"records": "7y"});
+    assert!(provider.run(&["purge"]).await.exits(2).stderr.contains("not as they were sealed"));
+    assert_eq!(provider.own_records().await.len(), 1);
+}
+
+async fn an_honest_log_under_writes_and_purges_raises_nothing(kind: Kind) {
+    let world = World::on(kind).await;
+    let settings = |records| json!({"seal": {"interval": "200ms"}, "retention": {"records": records}});
+    let chain = world.chain_with(settings("3s"), settings("2s")).await;
+    let write = async {
+        for _ in 0..3000 {
+            chain.consumer.call("/").send().await.ok();
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+    };
+    let mut rounds_after_a_purge = 0;
+    let audit = eventually("both have been audited after purging", async || {
+        for (ours, theirs) in [(&chain.consumer, &chain.provider), (&chain.provider, &chain.consumer)] {
+            ours.run(&["verify"]).await.exits(0);
+            let (code, report) = ours.reconcile(theirs, &["--grace", "2s"]).await;
+            assert_eq!(code, 0, "{report}");
+            rounds_after_a_purge += usize::from(report["notes"].to_string().contains("has purged"));
+        }
+        rounds_after_a_purge >= 10
+    });
+    tokio::select! {
+        () = write => panic!("the audits did not finish while there was traffic"),
+        () = audit => {}
+    }
+    assert!(!chain.provider.output().contains("WARN"), "{}", chain.provider.output());
+}
+
+#[tokio::test]
+async fn a_purge_during_a_long_read_holds_up_no_write() {
+    let world = World::on(Kind::Postgres).await;
+    let inway = world.sealing(json!({"retention": {"records": "1s"}})).await;
+    let mut reader = crate::support::postgres::program("psql")
+        .args(["-Xq", "-o", "/dev/null", "-d", &inway.database.url])
+        .stdin(std::process::Stdio::piped())
+        .spawn()
+        .unwrap();
+    reader
+        .stdin
+        .as_mut()
+        .unwrap()
+        .write_all(b"BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT * FROM records, routes, heads;\n")
+        .unwrap();
+    for _ in 0..2 {
+        world.enter(&inway, json!({})).send().await.ok();
+        eventually("it is purged with its route", async || inway.database.number("SELECT count(*) FROM routes") == 0)
+            .await;
+    }
+    assert_eq!(reader.try_wait().unwrap(), None);
+    reader.wait().unwrap();
+}

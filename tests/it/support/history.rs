@@ -1,0 +1,59 @@
+//! Logs with a past.
+
+use serde_json::{Value, json};
+
+use super::peer::Peer;
+use super::world::{World, parking};
+use super::{eventually, merged, new_id, now};
+
+pub(crate) const DAY: i64 = 86_400;
+
+/// The SQL for the position of the record with this number, from 0.
+pub(crate) fn nth(number: usize) -> String {
+    format!("(SELECT position FROM records ORDER BY position LIMIT 1 OFFSET {number})")
+}
+
+/// The other gateway's record of the same call.
+pub(crate) fn mirrored(record: &Value) -> Value {
+    let direction =
+        if record["direction"] == "DIRECTION_INCOMING" { "DIRECTION_OUTGOING" } else { "DIRECTION_INCOMING" };
+    merged(record.clone(), json!({"direction": direction}))
+}
+
+impl World {
+    /// The provider's record of a call by the consumer, this many seconds ago.
+    pub(crate) fn record(&self, age: i64, changes: Value) -> Value {
+        let record = json!({
+            "transaction_id": new_id(), "direction": "DIRECTION_INCOMING", "grant_hash": parking(), "service_name": "parking",
+            "source": {"type": "SOURCE_TYPE_SOURCE", "outway_peer_id": self.consumer.id}, "created_at": now() - age,
+            "destination": {"type": "DESTINATION_TYPE_DESTINATION", "service_peer_id": self.provider.id},
+        });
+        merged(record, changes)
+    }
+
+    /// The provider's Inway, which seals at once.
+    pub(crate) async fn sealing(&self, changes: Value) -> Peer {
+        self.inway(merged(json!({"seal": {"interval": "100ms"}}), changes)).await
+    }
+}
+
+impl Peer {
+    pub(crate) async fn import(&self, records: &[Value]) {
+        let file = format!("{}.jsonl", new_id());
+        std::fs::write(self.path(&file), records.iter().map(|record| format!("{record}\n")).collect::<String>())
+            .unwrap();
+        self.run(&["import", &file]).await.exits(0);
+    }
+
+    pub(crate) async fn sealed(&self) {
+        eventually("everything is sealed", async || !self.run(&["verify"]).await.stdout.contains("not sealed")).await;
+    }
+
+    /// The exit code and the report.
+    pub(crate) async fn reconcile(&self, other: &Peer, more: &[&str]) -> (i32, Value) {
+        let arguments =
+            ["reconcile", "--peer", &other.identity.id, "--manager", &other.address("manager"), "--format", "json"];
+        let ran = self.run(&[&arguments, more].concat()).await;
+        (ran.code, ran.json())
+    }
+}
