@@ -40,6 +40,7 @@ mod adl;
 mod admin;
 mod cli;
 mod config;
+mod contracts;
 mod decision_api;
 mod decision_log;
 mod demo;

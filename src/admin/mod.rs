@@ -1,6 +1,7 @@
 //! The operator's own API. It is never served to other Peers.
 
 mod access;
+mod contracts;
 mod logs;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use utoipa::{Modify, OpenApi};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use crate::contracts::Negotiator;
 use crate::decision_log::DecisionLog;
 use crate::net;
 use crate::store::Store;
@@ -20,6 +22,8 @@ pub(crate) struct Admin {
     pub(crate) tokens: Vec<AdminToken>,
     pub(crate) store: Store,
     pub(crate) decisions: DecisionLog,
+    /// `None` without a Manager.
+    pub(crate) negotiator: Option<Negotiator>,
 }
 
 #[derive(OpenApi)]
@@ -42,6 +46,11 @@ pub(crate) fn router(admin: Admin) -> Router {
         .routes(routes!(logs::get_transaction))
         .routes(routes!(logs::get_records))
         .routes(routes!(logs::get_decisions))
+        .routes(routes!(contracts::get_contracts, contracts::request))
+        .routes(routes!(contracts::get_contract))
+        .routes(routes!(contracts::sign))
+        .routes(routes!(contracts::get_services, contracts::publish))
+        .routes(routes!(contracts::get_peers))
         .with_state(Arc::new(admin));
     net::finish(routes.split_for_parts())
 }

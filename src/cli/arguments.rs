@@ -10,10 +10,11 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use crate::config::Config;
+use crate::contracts::{Ledger, Negotiator};
 use crate::decision_log::Auditor;
 use crate::export::{Exporter, Format, Listed};
 use crate::fsc::{Address, Order, PeerId};
-use crate::node::{Parts, store_settings};
+use crate::node::{Parts, role, store_settings};
 use crate::peer_client::ManagerClient;
 use crate::store::Store;
 
@@ -124,10 +125,17 @@ pub(super) async fn manager_of(
     given: Option<&Address>,
 ) -> anyhow::Result<ManagerClient> {
     let mut grants = parts.config.outway.iter().flat_map(|outway| &outway.grants);
-    let address = given.or(grants.find(|grant| grant.peer_id == *peer).map(|grant| &grant.manager.0));
-    Ok(parts
-        .client
-        .manager(peer, address.with_context(|| format!("the Manager of Peer {peer} is not known; give --manager"))?))
+    if let Some(address) = given.or(grants.find(|grant| grant.peer_id == *peer).map(|grant| &grant.manager.0)) {
+        return Ok(parts.client.manager(peer, address));
+    }
+    let found = async { anyhow::Ok(negotiator(parts).await?.manager_of(peer).await?) };
+    found.await.with_context(|| format!("the Manager of Peer {peer} is not known; give --manager"))
+}
+
+pub(super) async fn negotiator(parts: &Parts<'_>) -> anyhow::Result<Negotiator> {
+    let role = role(parts.config).context("contracts need a [manager] in the configuration")?;
+    let store = existing_store(parts.config).await?;
+    Ok(Negotiator::new(role, parts.client.clone(), store.clone(), Ledger::open(store).await?))
 }
 
 /// Who runs this command, for the record of what they read.

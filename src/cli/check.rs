@@ -7,11 +7,13 @@ use clap::Args;
 use futures_util::future::join_all;
 use serde::Serialize;
 
-use super::arguments::{ConfigArgument, stdout};
+use super::arguments::{ConfigArgument, negotiator, stdout};
 use super::{Outcome, Verdict};
 use crate::config::{Config, Listen};
+use crate::contracts::{self, Negotiator};
 use crate::export::{Cell, Exporter, Format, Listed};
-use crate::fsc::{self, Address, PeerId, rfc3339};
+use crate::fsc::contract::Contract;
+use crate::fsc::{self, Address, PeerId, Refusal, rfc3339};
 use crate::node::{Parts, Plan, store_settings};
 use crate::peer_client::fetch_due_crls;
 use crate::pki::{Certificate, Usage};
@@ -22,7 +24,7 @@ const DAY: i64 = 24 * 60 * 60;
 /// How many days ahead an expiry is worth a warning.
 const NOTICE_DAYS: i64 = 30;
 
-/// Test the configuration, certificates, database, Services and other Managers
+/// Test the configuration, certificates, database, Services, other Managers and contracts
 ///
 /// It changes nothing, and exits with 1 when a line says "fail".
 #[derive(Args)]
@@ -82,6 +84,12 @@ impl Report {
             Err(error) => self.fail("files", error),
         }
         self.managers(&parts).await;
+        // Without a database there are no contracts, and its own line says why.
+        if let Ok(negotiator) = negotiator(&parts).await
+            && let Err(error) = self.contracts(&negotiator).await
+        {
+            self.fail("contracts", error);
+        }
     }
 
     async fn database(&mut self, settings: StoreSettings) {
@@ -204,9 +212,11 @@ impl Report {
         let of_grants =
             config.outway.iter().flat_map(|outway| &outway.grants).map(|grant| (&grant.peer_id, &grant.manager.0));
         let of_inway = config.inway.iter().flat_map(|inway| &inway.manager).map(|address| (own, &address.0));
+        let directories = config.manager.iter().flat_map(|manager| &manager.directories);
+        let directories = directories.map(|it| (&it.peer_id, &it.address.0)).filter(|(peer, _)| *peer != own);
         let mut seen = HashSet::new();
         let managers: Vec<(&PeerId, &Address)> =
-            of_grants.chain(of_inway).filter(|manager| seen.insert(*manager)).collect();
+            of_grants.chain(of_inway).chain(directories).filter(|manager| seen.insert(*manager)).collect();
         let names = join_all(
             managers.iter().map(async |(peer, address)| parts.client.manager(peer, address).peer_name().await),
         )
@@ -220,6 +230,26 @@ impl Report {
                 ),
             }
         }
+    }
+
+    async fn contracts(&mut self, negotiator: &Negotiator) -> Result<(), Refusal> {
+        let (book, lines) = (negotiator.ledger().current().await?, self.0.len());
+        for Contract { content, .. } in book.expiring(fsc::now()) {
+            let (hash, end) = (&content.hash, rfc3339(content.not_after));
+            self.warn("contracts", format_args!("{hash} expires at {end}; request or publish its successor"));
+        }
+        for it in
+            negotiator.summaries().await?.iter().flat_map(|summary| &summary.undelivered).filter(|it| it.attempts > 0)
+        {
+            self.warn("contracts", format_args!("our {} of {} is not delivered: {}", it.signature, it.hash, it.error));
+        }
+        if self.0.len() == lines {
+            self.ok(
+                "contracts",
+                format_args!("none expires within {} days, and none is stuck", contracts::NOTICE_DAYS),
+            );
+        }
+        Ok(())
     }
 
     fn ok(&mut self, check: impl Into<String>, detail: impl Display) {

@@ -9,7 +9,7 @@ use clap::Args;
 use super::arguments::ConfigArgument;
 use super::{Outcome, Verdict};
 use crate::config::Config;
-use crate::fsc::{Address, GroupId, ServiceName};
+use crate::fsc::{Address, GroupId, PeerId, ServiceName};
 use crate::pki::development::write_private;
 use crate::pki::{CredentialFiles, Naming, Peer, Reloader, RevocationPolicy, Revocations, Trust};
 use crate::store::Location;
@@ -43,6 +43,9 @@ pub(super) struct Init {
     /// A Service to offer. Without one there is no Inway
     #[arg(long = "service", value_name = "NAME=URL", value_parser = named::<ServiceName>)]
     services: Vec<(ServiceName, Address)>,
+    /// A Directory of the Group: its Peer ID and its address
+    #[arg(long = "directory", value_name = "ID=URL", value_parser = named::<PeerId>)]
+    directories: Vec<(PeerId, Address)>,
     /// PostgreSQL for production
     #[arg(long, value_name = "URL", default_value = "sqlite://kerfstok.db")]
     database_url: String,

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod contracts;
 mod decisions;
 mod dev_certs;
 mod import;
@@ -35,6 +36,9 @@ enum Command {
     Check(check::Check),
     Serve(serve::Serve),
     Migrate(migrate::Migrate),
+    Peer(contracts::Peer),
+    Service(contracts::Service),
+    Contract(contracts::Contract),
     Logs(logs::Logs),
     Decisions(decisions::Decisions),
     Show(show::Show),
@@ -92,6 +96,9 @@ impl Command {
             Self::Check(command) => command.run().await,
             Self::Serve(command) => command.run().await,
             Self::Migrate(command) => command.run().await,
+            Self::Peer(command) => command.run().await,
+            Self::Service(command) => command.run().await,
+            Self::Contract(command) => command.run().await,
             Self::Logs(command) => command.run().await,
             Self::Decisions(command) => command.run().await,
             Self::Show(command) => command.run().await,

@@ -13,7 +13,7 @@ use crate::adl::Pointer;
 use crate::admin::Scope;
 use crate::fsc::{Address, GrantHash, GroupId, PeerId, ServiceName, TransactionIdFormat};
 use crate::net::Limits;
-use crate::outway::Alias;
+use crate::outway::{Alias, AliasTarget};
 use crate::pki::{RevocationPolicy, SubjectField};
 use crate::proxy::Protocol;
 use crate::scalar;
@@ -103,6 +103,8 @@ pub(crate) struct OutwaySection {
     pub(crate) client_ca: Vec<RelativePath>,
     #[serde(default)]
     pub(crate) grants: Vec<GrantSection>,
+    #[serde(default)]
+    pub(crate) aliases: BTreeMap<Alias, AliasTarget>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -152,6 +154,19 @@ pub(crate) struct ManagerSection {
     /// The Inway of each Service that another process offers.
     #[serde(default)]
     pub(crate) services: BTreeMap<ServiceName, Https>,
+    #[serde(default)]
+    pub(crate) directories: Vec<DirectorySection>,
+    #[serde(default, deserialize_with = "scalar::flag")]
+    pub(crate) is_directory: bool,
+    #[serde(default = "yes", deserialize_with = "scalar::flag")]
+    pub(crate) accept_publications: bool,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct DirectorySection {
+    pub(crate) peer_id: PeerId,
+    pub(crate) address: Https,
 }
 
 #[derive(Debug, Deserialize)]

@@ -91,7 +91,7 @@ impl OutwaySection {
             self.certificate.is_some() || !needs_certificate,
             "`outway.key` and `outway.client_ca` need `outway.certificate`",
         )?;
-        let mut aliases = HashSet::new();
+        let mut aliases: HashSet<_> = self.aliases.keys().collect();
         for grant in &self.grants {
             if let Some(alias) = &grant.alias {
                 require(aliases.insert(alias), format!("the alias `{alias}` is used for two grants"))?;

@@ -6,31 +6,33 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use futures_util::future::join_all;
 use http::HeaderMap;
 
 use crate::config::Config;
-use crate::fsc::{Address, Destination, Domain, GrantHash, PeerId, Route, Source, header, sha256};
+use crate::contracts::{Ledger, Negotiator};
+use crate::fsc::{Address, Domain, header};
 use crate::net::{Limits, Listener, Shutdown};
-use crate::node::{Node, Parts, store_settings};
+use crate::node::{Node, Parts, role, store_settings};
 use crate::peer_client::PeerClient;
-use crate::pki::development::{self, CONSUMER, Member, PRINCIPAL, PROVIDER, PUBLISHER, STRANGER, write_private};
-use crate::store::{ConnectionGrant, Location, Store};
+use crate::pki::development::{
+    self, CONSUMER, DIRECTORY, Member, PRINCIPAL, PROVIDER, PUBLISHER, STRANGER, write_private,
+};
+use crate::store::{Location, Store};
 
 /// Shows that a folder is the demo's to replace.
 const MARKER: &str = ".kerfstok-demo";
 pub(super) const CERTIFICATES: &str = "certs";
 const PDP_PATH: &str = "/access/v1/evaluation";
-const MEMBERS: [Member; 5] = [CONSUMER, PROVIDER, PRINCIPAL, PUBLISHER, STRANGER];
+const MEMBERS: [Member; 6] = [DIRECTORY, CONSUMER, PROVIDER, PRINCIPAL, PUBLISHER, STRANGER];
 
 /// A way in which the consumer calls the provider.
 pub(super) struct Call {
     pub(super) story: &'static str,
     pub(super) alias: &'static str,
-    service: &'static str,
-    principal: Option<Member>,
-    publisher: Option<Member>,
+    pub(super) service: &'static str,
+    pub(super) principal: Option<Member>,
+    pub(super) publisher: Option<Member>,
 }
 
 pub(super) const CALLS: [Call; 3] = [
@@ -73,7 +75,7 @@ impl Group {
         development::write(&folder.join(CERTIFICATES), &[])?;
         let mut ports = free_ports();
         let mut port = || ports.next().context("there is no free port on loopback");
-        let (service_port, outway_port, inway_port, provider_port) = (port()?, port()?, port()?, port()?);
+        let (service_port, outway_port, inway_port, directory_port) = (port()?, port()?, port()?, port()?);
         let service = Shutdown::default();
         let listener = Listener::bind("service", (Ipv4Addr::LOCALHOST, service_port).into(), None)?;
         listener.serve(
@@ -84,20 +86,23 @@ impl Group {
         );
 
         let (mut peers, mut nodes) = (Vec::new(), Vec::new());
+        let directories = format!(
+            "directories = [{{ peer_id = \"{}\", address = \"https://localhost:{directory_port}\" }}]\n",
+            DIRECTORY.id
+        );
         for member in MEMBERS {
-            let (manager_port, gateway) = match member.id {
-                id if id == CONSUMER.id => (port()?, outway_section(outway_port, provider_port)),
-                id if id == PROVIDER.id => (provider_port, inway_section(inway_port, service_port)),
-                _ => (port()?, String::new()),
+            let (manager_port, more) = match member.id {
+                id if id == DIRECTORY.id => (directory_port, "is_directory = true\n".to_owned()),
+                id if id == CONSUMER.id => (port()?, directories.clone() + &outway_section(outway_port)),
+                id if id == PROVIDER.id => (port()?, directories.clone() + &inway_section(inway_port, service_port)),
+                _ => (port()?, directories.clone()),
             };
-            let peer = DemoPeer::configure(folder, member, manager_port, &gateway, database_url).await?;
+            let peer = DemoPeer::configure(folder, member, manager_port, &more, database_url).await?;
             nodes.push(Node::start(&peer.config).await.with_context(|| format!("cannot start {}", member.name))?);
             peers.push(peer);
         }
         let outway = format!("http://127.0.0.1:{outway_port}").parse()?;
-        let group = Self { folder: folder.to_owned(), peers, outway, nodes, service };
-        group.grant().await?;
-        Ok(group)
+        Ok(Self { folder: folder.to_owned(), peers, outway, nodes, service })
     }
 
     pub(super) fn peer(&self, member: Member) -> &DemoPeer {
@@ -108,26 +113,16 @@ impl Group {
         join_all(self.nodes.into_iter().map(Node::stop)).await;
         self.service.drain(std::time::Duration::ZERO).await;
     }
-
-    async fn grant(&self) -> anyhow::Result<()> {
-        let store = self.peer(PROVIDER).store().await?;
-        let outway = self.peer(CONSUMER).client.local().credential.get();
-        let id = |member: Member| member.id.parse::<PeerId>();
-        for call in &CALLS {
-            let source = Source::new(id(CONSUMER)?, call.principal.map(id).transpose()?);
-            let destination = Destination::new(id(PROVIDER)?, call.publisher.map(id).transpose()?);
-            let route =
-                Route::new(call.grant_hash().parse::<GrantHash>()?, call.service.parse()?, source, destination, None);
-            let public_key_thumbprint = outway.certificate().public_key_thumbprint();
-            store.add_connection_grant(ConnectionGrant { route, public_key_thumbprint }).await?;
-        }
-        Ok(())
-    }
 }
 
 impl DemoPeer {
     pub(super) async fn store(&self) -> anyhow::Result<Store> {
         Ok(Store::open_existing(store_settings(&self.config)?).await?)
+    }
+
+    pub(super) async fn negotiator(&self) -> anyhow::Result<Negotiator> {
+        let (role, store) = (role(&self.config).context("it has no Manager")?, self.store().await?);
+        Ok(Negotiator::new(role, self.client.clone(), store.clone(), Ledger::open(store).await?))
     }
 
     async fn configure(
@@ -175,21 +170,15 @@ address = "{manager}"
     }
 }
 
-impl Call {
-    fn grant_hash(&self) -> String {
-        let kind = if self.principal.is_some() { 4 } else { 3 };
-        format!("$1${kind}${}", BASE64_URL_SAFE_NO_PAD.encode(sha256(self.alias.as_bytes())))
-    }
-}
-
-fn outway_section(port: u16, provider_port: u16) -> String {
-    let grant = |call: &Call| {
-        let (hash, alias, provider) = (call.grant_hash(), call.alias, PROVIDER.id);
-        format!(
-            "\n[[outway.grants]]\nhash = \"{hash}\"\npeer_id = \"{provider}\"\nmanager = \"https://localhost:{provider_port}\"\nalias = \"{alias}\"\n"
-        )
+fn outway_section(port: u16) -> String {
+    let alias = |Call { alias, service, principal, .. }: &Call| {
+        let principal = principal.map(|member| format!(", on_behalf_of = \"{}\"", member.id)).unwrap_or_default();
+        format!("{alias} = {{ peer_id = \"{}\", service = \"{service}\"{principal} }}\n", PROVIDER.id)
     };
-    format!("\n[outway]\nlisten = \"127.0.0.1:{port}\"\n{}", CALLS.iter().map(grant).collect::<String>())
+    format!(
+        "\n[outway]\nlisten = \"127.0.0.1:{port}\"\n\n[outway.aliases]\n{}",
+        CALLS.iter().map(alias).collect::<String>()
+    )
 }
 
 fn inway_section(port: u16, service_port: u16) -> String {

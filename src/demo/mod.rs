@@ -1,5 +1,6 @@
 //! `kerfstok demo`: a small Group of fictional Peers on loopback, and a tour of it.
 
+mod contracts;
 mod group;
 mod tour;
 

@@ -35,6 +35,12 @@ pub(super) async fn give(group: &Group, once: bool) -> anyhow::Result<()> {
     for peer in &group.peers {
         say!("  {}  {:28} {}", peer.member.id, peer.member.name, peer.file.display());
     }
+    say!("\nThey have published their Services, and requested and accepted contracts:\n");
+    for contract in super::contracts::negotiate(group).await? {
+        for grant in &contract.grants {
+            say!("  {}: {}", contract.state, grant.description);
+        }
+    }
     let mut last = None;
     for (number, way) in (1..).zip(&CALLS) {
         say!("\n{number}. {}\n", way.story);

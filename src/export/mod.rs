@@ -2,6 +2,7 @@
 
 mod cells;
 mod decisions;
+mod listings;
 mod records;
 
 use std::io::{self, Write};

@@ -2,6 +2,7 @@
 
 mod address;
 mod claims;
+pub(crate) mod contract;
 mod names;
 mod openapi;
 mod parameters;
@@ -36,6 +37,7 @@ pub(crate) mod header {
     pub(crate) const AUTHORIZATION: HeaderName = HeaderName::from_static("fsc-authorization");
     pub(crate) const ERROR_CODE: HeaderName = HeaderName::from_static("fsc-error-code");
     pub(crate) const GRANT_HASH: HeaderName = HeaderName::from_static("fsc-grant-hash");
+    pub(crate) const MANAGER_ADDRESS: HeaderName = HeaderName::from_static("fsc-manager-address");
     pub(crate) const REQUEST_PEER_ID: HeaderName = HeaderName::from_static("fsc-request-peer-id");
     pub(crate) const TRANSACTION_ID: HeaderName = HeaderName::from_static("fsc-transaction-id");
     pub(crate) const TRACEPARENT: HeaderName = HeaderName::from_static("traceparent");

@@ -1,11 +1,12 @@
-//! The Manager: the API that other Peers call for tokens, keys and records.
+//! The Manager: the API that other Peers call for contracts, tokens, keys and records.
 
 mod checkpoint;
+mod contracts;
 mod grpc;
+mod listings;
 mod peer;
 mod token;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,7 +17,8 @@ use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::fsc::{Address, Refusal, ServiceName};
+use crate::contracts::Negotiator;
+use crate::fsc::Refusal;
 use crate::net::{self, Caller};
 use crate::pki::LocalPeer;
 use crate::store::Store;
@@ -27,8 +29,7 @@ pub(crate) struct Manager {
     pub(crate) local: LocalPeer,
     pub(crate) store: Store,
     pub(crate) notary: Notary,
-    /// The Inway of each Service that this Peer offers.
-    pub(crate) inways: HashMap<ServiceName, Address>,
+    pub(crate) negotiator: Negotiator,
     pub(crate) token_lifetime: Duration,
 }
 
@@ -43,6 +44,11 @@ pub(crate) fn router(manager: Manager, log: TransactionLog) -> Router {
     let routes = OpenApiRouter::with_openapi(Description::openapi())
         .routes(routes!(peer::get_peer))
         .routes(routes!(peer::get_jwks))
+        .routes(routes!(contracts::announce))
+        .routes(routes!(contracts::submit, listings::get_contracts))
+        .routes(routes!(contracts::sign))
+        .routes(routes!(listings::get_peers))
+        .routes(routes!(listings::get_services))
         .routes(routes!(token::post_token))
         .routes(routes!(checkpoint::get_checkpoint))
         .with_state(Arc::new(manager))

@@ -12,7 +12,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Manager;
-use crate::fsc::{Claims, ErrorBody, ErrorCode, GrantHash, MAX_TOKEN_BYTES, Parameters, PeerId, Refusal};
+use crate::fsc::contract::{Connection, ContractState};
+use crate::fsc::{self, Claims, ErrorBody, ErrorCode, GrantHash, MAX_TOKEN_BYTES, Parameters, PeerId, Refusal};
 use crate::metrics::METRICS;
 use crate::net::{Caller, may_log, read_body};
 
@@ -86,20 +87,28 @@ pub(super) async fn post_token(
 async fn issue(manager: &Manager, Caller(caller): &Caller, peer: &PeerId, body: Body) -> Result<Token, Failure> {
     let hash = read_form(body, peer).await?;
     let no_grant = |reason: &str| Failure::Denied("invalid_grant", reason.to_owned());
-    let grant = manager.store.connection_grant(&hash).await.map_err(|error| Failure::Unavailable(error.into()))?;
+    let book = manager.negotiator.ledger().current().await.map_err(|error| Failure::Unavailable(error.into()))?;
     // Another Peer's grant gets the same answer as one that does not exist.
-    let grant = grant
-        .filter(|grant| grant.route.source().outway_peer_id == *peer)
-        .filter(|grant| grant.route.destination().service_peer_id == manager.local.id)
+    let (contract, Connection { route, outway }) = book
+        .connection(hash.as_str())
+        .filter(|(_, grant)| grant.route.source().outway_peer_id == *peer)
+        .filter(|(_, grant)| grant.route.destination().service_peer_id == manager.local.id)
         .ok_or_else(|| no_grant("no contract gives this Peer that grant"))?;
-    if grant.public_key_thumbprint != caller.certificate().public_key_thumbprint() {
-        return Err(Failure::Denied("unauthorized_client", "the grant is for an Outway with another key".into()));
+    let now = fsc::now();
+    match contract.state(now) {
+        ContractState::Valid => {}
+        state => return Err(no_grant(&format!("the grant's contract is {state}, and not valid"))),
     }
-    let route = &grant.route;
-    let inway =
-        manager.inways.get(route.service_name()).ok_or_else(|| no_grant("no Inway offers the grant's Service"))?;
+    if !caller.certificate().is_identified_by(outway) {
+        return Err(Failure::Denied(
+            "unauthorized_client",
+            "the grant is for an Outway with another key or name".into(),
+        ));
+    }
+    let offer = manager.negotiator.offer(route.service_name());
+    let inway = &offer.ok_or_else(|| no_grant("no Inway offers the grant's Service"))?.inway;
 
-    let expires_in = manager.token_lifetime.as_secs().max(1).cast_signed();
+    let expires_in = manager.token_lifetime.as_secs().max(1).cast_signed().min(contract.content.not_after - now);
     let claims = Claims::issue(route, &manager.local.group, inway, &caller.certificate().thumbprint, expires_in);
     let signed = manager.local.credential.get().sign("JWT", &claims);
     let access_token =

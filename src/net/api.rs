@@ -14,6 +14,7 @@ use utoipa::openapi::OpenApi;
 
 use crate::fsc::{ErrorCode, Refusal};
 use crate::pki::Verified;
+use crate::text::printable;
 
 /// How long a client may take over the body of a request that is read whole.
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -58,4 +59,12 @@ pub(crate) async fn read_body(body: Body, limit: usize) -> Result<Bytes, Refusal
         Ok(Err(error)) => Err(Refusal::new(ErrorCode::InvalidBody, format!("the body was cut off: {error}"))),
         Err(_) => Err(Refusal::new(ErrorCode::InvalidBody, format!("the body took longer than {BODY_TIMEOUT:?}"))),
     }
+}
+
+/// A whole body, as JSON.
+pub(crate) async fn read_json<T: serde::de::DeserializeOwned>(body: Body, limit: usize) -> Result<T, Refusal> {
+    let invalid =
+        |error: serde_json::Error| Refusal::new(ErrorCode::InvalidBody, printable(&format!("the body: {error}")));
+    let bytes = read_body(body, limit).await?;
+    serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)).map_err(invalid)
 }

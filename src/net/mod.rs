@@ -8,7 +8,7 @@ mod requests;
 mod shutdown;
 mod stream;
 
-pub(crate) use api::{Caller, finish, read_body};
+pub(crate) use api::{Caller, finish, read_body, read_json};
 pub(crate) use limits::Limits;
 pub(crate) use listener::Listener;
 pub(crate) use requests::may_log;

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use anyhow::Context;
 
-use super::Plan;
+use super::{Plan, role};
 use crate::admin::Admin;
 use crate::config::{Config, Listen, OutwaySection, PdpSection};
+use crate::contracts::{Ledger, Negotiator};
 use crate::decision_log::DecisionLog;
 use crate::fsc::Domain;
 use crate::inway::{SignerSource, Signers};
@@ -21,7 +22,7 @@ use crate::txlog::seal::Notary;
 use crate::txlog::{InwayLayer, OutwayLayer, TransactionLog};
 use crate::{adl, admin, decision_api, inway, manager, monitoring, outway, txlog_api};
 
-pub(super) fn start(
+pub(super) async fn start(
     plan: Plan,
     config: &Config,
     client: &PeerClient,
@@ -44,30 +45,35 @@ pub(super) fn start(
     for log in Log::BOTH {
         shutdown.spawn(notary.clone().keep_sealing(log, config.seal.interval, config.retention.clone()));
     }
-    if let Some(section) = &config.manager {
-        let here = config.inway.iter().flat_map(|inway| inway.services.keys().map(|name| (name, &inway.address)));
-        let inways = here.chain(&section.services).map(|(name, address)| (name.clone(), address.0.clone())).collect();
+    let ledger = Ledger::open(store.clone()).await?;
+    shutdown.spawn(ledger.clone().keep_current());
+    let negotiator = role(config).map(|role| Negotiator::new(role, client.clone(), store.clone(), ledger.clone()));
+    if let Some((section, negotiator)) = config.manager.as_ref().zip(negotiator.clone()) {
+        negotiator.remember_self().await?;
         let manager = Manager {
             local: local.clone(),
             store: store.clone(),
             notary,
-            inways,
+            negotiator: negotiator.clone(),
             token_lifetime: section.token_lifetime,
         };
         let router = manager::router(manager, log.clone());
         bind("manager", section.listen, Some(local.server_tls()))?.serve(router, Domain::Manager, limits, shutdown);
+        // Only now, for a Peer that gets our signature comes for our keys.
+        shutdown.spawn(negotiator.clone().keep_delivering());
+        shutdown.spawn(negotiator.keep_in_touch());
     }
     if let Some(section) = &config.inway {
         let signers = Signers::new(plan.signers.unwrap_or(SignerSource::Own(store.clone())), client.clone());
         shutdown.spawn(signers.clone().keep_current());
         let layer = InwayLayer::new(log.clone()).format(config.group.transaction_id);
-        let service = inway::service(signers, layer, pdp.clone(), Arc::new(plan.services));
+        let service = inway::service(signers, ledger.clone(), layer, pdp.clone(), Arc::new(plan.services));
         bind("inway", section.listen, Some(local.server_tls()))?.serve(service, Domain::Inway, limits, shutdown);
     }
     if let Some(section) = &config.outway {
         let layer = OutwayLayer::new(log.clone()).format(config.group.transaction_id);
         let layer = layer.client_transaction_id(section.client_transaction_id);
-        let service = outway::service(Arc::new(grants(section, client)), layer, pdp);
+        let service = outway::service(Arc::new(grants(section, ledger, client)), layer, pdp);
         bind("outway", section.listen, plan.outway_tls)?.serve(service, Domain::Outway, limits, shutdown);
     }
     if let Some(section) = &config.txlog_api {
@@ -82,7 +88,7 @@ pub(super) fn start(
         bind("decision_log", section.listen, Some(tls))?.serve(router, Domain::Manager, limits, shutdown);
     }
     if let Some((section, (tls, tokens))) = config.admin.as_ref().zip(plan.admin) {
-        let router = admin::router(Admin { tokens, store: store.clone(), decisions: decisions() });
+        let router = admin::router(Admin { tokens, store: store.clone(), decisions: decisions(), negotiator });
         bind("admin", section.listen, tls)?.serve(router, Domain::Manager, limits, shutdown);
     }
     // Last, so that "ready" means that all the others listen.
@@ -109,10 +115,10 @@ fn pdp(
     }))
 }
 
-fn grants(section: &OutwaySection, client: &PeerClient) -> Grants {
+fn grants(section: &OutwaySection, ledger: Ledger, client: &PeerClient) -> Grants {
     let configured = section.grants.iter().map(|entry| {
         let (hash, provider, manager) = (entry.hash.clone(), entry.peer_id.clone(), entry.manager.0.clone());
         (Grant { hash, provider, manager, protocol: entry.protocol.unwrap_or(section.protocol) }, entry.alias.clone())
     });
-    Grants::new(configured.collect(), client)
+    Grants::new(configured.collect(), section.aliases.clone(), section.protocol, ledger, client.clone())
 }

@@ -8,7 +8,7 @@ mod upkeep;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-pub(crate) use parts::{Parts, redaction, store_settings};
+pub(crate) use parts::{Parts, redaction, role, store_settings};
 pub(crate) use plan::Plan;
 
 use crate::config::Config;
@@ -41,7 +41,7 @@ impl Node {
         let shutdown = Shutdown::default();
         let client = parts.client.clone();
         upkeep::start(parts, &store, &shutdown).await;
-        listeners::start(plan, config, &client, &store, &shutdown)?;
+        listeners::start(plan, config, &client, &store, &shutdown).await?;
         Ok(Self { shutdown, shutdown_timeout: config.limits.shutdown_timeout })
     }
 

@@ -6,13 +6,16 @@ use std::sync::Arc;
 use anyhow::Context;
 
 use crate::adl::Redaction;
-use crate::config::{Config, RelativePath};
+use crate::config::{Config, Https, RelativePath};
+use crate::contracts::{Offer, Role};
+use crate::fsc::contract::ServiceProtocol;
 use crate::peer_client::PeerClient;
 use crate::pki::tls::{ClientTls, Clients, Expect, ServerTls};
 use crate::pki::{
     BearerToken, Credential, CredentialFiles, FileError, Live, LocalPeer, Naming, Reloader, Revocations, Trust,
     read_secret,
 };
+use crate::proxy::Protocol;
 use crate::store::{Location, StoreSettings};
 
 /// This Peer's identity, and the files that have been loaded so far.
@@ -111,6 +114,26 @@ pub(crate) fn store_settings(config: &Config) -> anyhow::Result<StoreSettings> {
         read_location: database.read_url.as_ref().map(locate).transpose().context("`database.read_url`")?,
         write_timeout: database.write_timeout,
         read_timeout: database.read_timeout,
+    })
+}
+
+/// `None` without a Manager.
+pub(crate) fn role(config: &Config) -> Option<Role> {
+    let manager = config.manager.as_ref()?;
+    let offer = |inway: &Https, protocol| Offer {
+        inway: inway.0.clone(),
+        protocol: if protocol == Protocol::Http2 { ServiceProtocol::Http2 } else { ServiceProtocol::Http1 },
+    };
+    let here = config.inway.iter().flat_map(|inway| {
+        inway.services.iter().map(|(name, service)| (name.clone(), offer(&inway.address, service.protocol)))
+    });
+    let elsewhere = manager.services.iter().map(|(name, inway)| (name.clone(), offer(inway, Protocol::Auto)));
+    Some(Role {
+        address: manager.address.0.clone(),
+        directories: manager.directories.iter().map(|it| (it.peer_id.clone(), it.address.0.clone())).collect(),
+        is_directory: manager.is_directory,
+        accepts_publications: manager.accept_publications,
+        services: here.chain(elsewhere).collect(),
     })
 }
 

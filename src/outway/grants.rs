@@ -1,19 +1,25 @@
-//! Which grant a request is for.
+//! Which grant a request is for: one from the configuration, or one from our own contracts.
 
-use std::collections::HashMap;
-use std::str::FromStr;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use axum::extract::Request;
-use http::Uri;
+use http::request::Parts;
+use quick_cache::sync::Cache;
+use serde::Deserialize;
 
-use super::TokenSource;
-use crate::fsc::{Address, ErrorCode, GrantHash, InvalidValue, PeerId, Refusal, header, serde_as_text};
+use super::alias::split_segment;
+use super::{Alias, TokenSource};
+use crate::contracts::{Book, Ledger};
+use crate::fsc::contract::{Connection, Contract, ContractState};
+use crate::fsc::{self, Address, ErrorCode, GrantHash, PeerId, Refusal, ServiceName, header};
 use crate::peer_client::PeerClient;
 use crate::proxy::Protocol;
 
+/// The most grants from contracts whose tokens are kept.
+const MAX_SOURCES: usize = 10_000;
+
 /// Leave to call a Service, and where its tokens come from.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Grant {
     pub(crate) hash: GrantHash,
     pub(crate) provider: PeerId,
@@ -21,75 +27,145 @@ pub(crate) struct Grant {
     pub(crate) protocol: Protocol,
 }
 
-/// A first path segment that stands for a grant.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Alias(String);
+/// A Peer's Service, under whichever contract is valid.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct AliasTarget {
+    peer_id: PeerId,
+    service: ServiceName,
+    on_behalf_of: Option<PeerId>,
+}
 
 pub(crate) struct Grants {
     by_hash: HashMap<GrantHash, Arc<TokenSource>>,
-    by_alias: HashMap<String, Arc<TokenSource>>,
+    by_alias: HashMap<Alias, Arc<TokenSource>>,
+    targets: BTreeMap<Alias, AliasTarget>,
+    ledger: Ledger,
+    from_contracts: Cache<Grant, Arc<TokenSource>>,
+    protocol: Protocol,
+    client: PeerClient,
 }
 
 impl Grants {
-    pub(crate) fn new(grants: Vec<(Grant, Option<Alias>)>, client: &PeerClient) -> Self {
+    pub(crate) fn new(
+        configured: Vec<(Grant, Option<Alias>)>,
+        targets: BTreeMap<Alias, AliasTarget>,
+        protocol: Protocol,
+        ledger: Ledger,
+        client: PeerClient,
+    ) -> Self {
         let (mut by_hash, mut by_alias) = (HashMap::new(), HashMap::new());
-        for (grant, alias) in grants {
+        for (grant, alias) in configured {
             let source = by_hash.entry(grant.hash.clone()).or_insert_with(|| TokenSource::new(grant, client.clone()));
-            by_alias.extend(alias.map(|alias| (alias.0, source.clone())));
+            by_alias.extend(alias.map(|alias| (alias, source.clone())));
         }
-        Self { by_hash, by_alias }
+        Self { by_hash, by_alias, targets, ledger, from_contracts: Cache::new(MAX_SOURCES), protocol, client }
     }
 
     /// Takes the header that names the grant out of the request, or else the alias out of its path.
-    pub(super) fn pick(&self, request: &mut Request) -> Result<Arc<TokenSource>, Refusal> {
-        let unknown = |reason: String| Refusal::new(ErrorCode::UnknownGrantHash, format!("Fsc-Grant-Hash: {reason}"));
-        if request.headers().get_all(header::GRANT_HASH).iter().nth(1).is_some() {
-            return Err(unknown("it is given more than once".into()));
+    pub(super) async fn pick(&self, request: &mut Parts) -> Result<Arc<TokenSource>, Refusal> {
+        let picked = self.pick_from(&self.ledger.recent(), request);
+        let Err(refusal) = picked else { return picked };
+        // A command or another replica may have made a contract valid just now.
+        self.ledger.current().await.map_or(Err(refusal), |book| self.pick_from(&book, request))
+    }
+
+    /// It changes the request only when it succeeds.
+    fn pick_from(&self, book: &Book, request: &mut Parts) -> Result<Arc<TokenSource>, Refusal> {
+        let mut values = request.headers.get_all(header::GRANT_HASH).iter();
+        let source = match (values.next(), values.next()) {
+            (_, Some(_)) => return Err(unknown_hash("it is given more than once")),
+            (Some(value), None) => self.by_hash(book, &String::from_utf8_lossy(value.as_bytes()))?,
+            (None, None) => return self.by_path(book, &mut request.uri),
+        };
+        request.headers.remove(header::GRANT_HASH);
+        Ok(source)
+    }
+
+    fn by_hash(&self, book: &Book, text: &str) -> Result<Arc<TokenSource>, Refusal> {
+        if let Some(source) = self.by_hash.get(text) {
+            return Ok(source.clone());
         }
-        if let Some(value) = request.headers_mut().remove(header::GRANT_HASH) {
-            let text = String::from_utf8_lossy(value.as_bytes());
-            return self.by_hash.get(&*text).cloned().ok_or_else(|| match text.parse::<GrantHash>() {
-                Ok(hash) => unknown(format!("this Outway has no grant {hash}")),
-                Err(error) => unknown(error.to_string()),
-            });
+        match book.connection(text).filter(|(_, grant)| self.is_ours(grant)) {
+            Some((contract, grant)) => self.under(book, contract, grant),
+            None => Err(match text.parse::<GrantHash>() {
+                Ok(hash) => unknown_hash(format_args!("this Outway has no grant {hash}")),
+                Err(error) => unknown_hash(error),
+            }),
         }
-        let named = split_alias(request.uri()).and_then(|(alias, rest)| Some((self.by_alias.get(alias)?, rest)));
-        let (source, rest) = named.ok_or_else(|| {
-            let advice =
-                "name a grant in the header Fsc-Grant-Hash, or start the path with one of this Outway's aliases";
+    }
+
+    fn by_path(&self, book: &Book, uri: &mut http::Uri) -> Result<Arc<TokenSource>, Refusal> {
+        let missing = || {
+            let advice = "name a grant in the header Fsc-Grant-Hash, or start the path with one of this Outway's \
+                aliases or with /<Peer ID>/<Service> of a contract";
             Refusal::new(ErrorCode::GrantHashMissing, advice)
-        })?;
-        *request.uri_mut() = rest;
-        Ok(source.clone())
+        };
+        let (first, rest) = split_segment(uri).ok_or_else(missing)?;
+        let (source, rest) = if let Some(source) = self.by_alias.get(first) {
+            (source.clone(), rest)
+        } else if let Some(AliasTarget { peer_id, service, on_behalf_of }) = self.targets.get(first) {
+            let none = || {
+                Refusal::new(
+                    ErrorCode::NoValidContract,
+                    format!("there is no contract for {service} of Peer {peer_id}"),
+                )
+            };
+            let found = self.best(book, peer_id.as_str(), service.as_str(), on_behalf_of.as_ref());
+            let (contract, grant) = found.ok_or_else(none)?;
+            (self.under(book, contract, grant)?, rest)
+        } else {
+            let (service, rest) = split_segment(&rest).ok_or_else(missing)?;
+            let (contract, grant) = self.best(book, first, service, None).ok_or_else(missing)?;
+            (self.under(book, contract, grant)?, rest)
+        };
+        *uri = rest;
+        Ok(source)
     }
-}
 
-fn split_alias(uri: &Uri) -> Option<(&str, Uri)> {
-    let target = uri.path_and_query()?.as_str().strip_prefix('/')?;
-    let (alias, rest) = target.split_at(target.find(['/', '?']).unwrap_or(target.len()));
-    let rest = if rest.starts_with('/') { rest.parse() } else { format!("/{rest}").parse() };
-    Some((alias, rest.ok()?))
-}
+    /// Of the valid ones the first to end, for the provider may not know yet that its successor is valid. With none
+    /// valid, the newest, whose state explains the refusal.
+    fn best<'a>(
+        &self,
+        book: &'a Book,
+        provider: &str,
+        service: &str,
+        principal: Option<&PeerId>,
+    ) -> Option<(&'a Contract, &'a Connection)> {
+        let (now, credential) = (fsc::now(), self.client.local().credential.get());
+        book.connections_to(provider, service)
+            .filter(|(_, grant)| self.is_ours(grant) && grant.route.source().delegator_peer_id.as_ref() == principal)
+            .min_by_key(|(contract, grant)| match contract.state(now) {
+                ContractState::Valid if credential.certificate().is_identified_by(&grant.outway) => {
+                    (0, contract.content.not_after)
+                }
+                ContractState::Valid => (1, 0),
+                _ => (2, -contract.content.created_at),
+            })
+    }
 
-impl FromStr for Alias {
-    type Err = InvalidValue;
+    fn is_ours(&self, grant: &Connection) -> bool {
+        grant.route.source().outway_peer_id == self.client.local().id
+    }
 
-    fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let segment = text.trim_matches('/');
-        let plain = segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte));
-        match plain && !matches!(segment, "" | "." | "..") {
-            true => Ok(Self(segment.to_owned())),
-            false => {
-                Err(InvalidValue::new("alias", text, "it must be one path segment of letters, digits and - . _ ~"))
-            }
+    fn under(&self, book: &Book, contract: &Contract, grant: &Connection) -> Result<Arc<TokenSource>, Refusal> {
+        let (state, provider) = (contract.state(fsc::now()), &grant.route.destination().service_peer_id);
+        if state != ContractState::Valid {
+            let message = format!("the contract {} is {state}, and not valid", contract.content.hash);
+            return Err(Refusal::new(ErrorCode::NoValidContract, message));
         }
+        let unknown =
+            || Refusal::new(ErrorCode::ManagerUnreachable, format!("the Manager of Peer {provider} is not known"));
+        let grant = Grant {
+            hash: grant.route.grant_hash().clone(),
+            provider: provider.clone(),
+            manager: book.peer(provider).ok_or_else(unknown)?.manager_address.clone(),
+            protocol: self.protocol,
+        };
+        self.from_contracts.get_or_insert_with(&grant, || Ok(TokenSource::new(grant.clone(), self.client.clone())))
     }
 }
 
-impl std::fmt::Display for Alias {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.0)
-    }
+fn unknown_hash(reason: impl std::fmt::Display) -> Refusal {
+    Refusal::new(ErrorCode::UnknownGrantHash, format!("Fsc-Grant-Hash: {reason}"))
 }
-
-serde_as_text!(Alias);

@@ -1,15 +1,17 @@
 //! The Outway: the proxy through which this Peer's clients call other Peers' Services.
 
+mod alias;
 mod grants;
 mod tokens;
 
 use std::convert::Infallible;
 use std::sync::Arc;
 
+pub(crate) use alias::Alias;
 use axum::extract::{Request, State};
 use axum::middleware::map_request_with_state;
 use axum::response::Response;
-pub(crate) use grants::{Alias, Grant, Grants};
+pub(crate) use grants::{AliasTarget, Grant, Grants};
 use http::Method;
 use tokens::{Ticket, TokenSource};
 use tower::{Service, ServiceBuilder};
@@ -32,13 +34,14 @@ pub(crate) fn service(
         .service_fn(forward)
 }
 
-async fn pick_grant(State(grants): State<Arc<Grants>>, mut request: Request) -> Result<Request, Response> {
+async fn pick_grant(State(grants): State<Arc<Grants>>, request: Request) -> Result<Request, Response> {
     if request.method() == Method::CONNECT {
         return Err(refuse(Refusal::new(ErrorCode::MethodUnsupported, "the Outway does not support CONNECT")));
     }
-    let source = grants.pick(&mut request).map_err(refuse)?;
-    request.extensions_mut().insert(source);
-    Ok(request)
+    let (mut head, body) = request.into_parts();
+    let source = grants.pick(&mut head).await.map_err(refuse)?;
+    head.extensions.insert(source);
+    Ok(Request::from_parts(head, body))
 }
 
 async fn attach_token(mut request: Request) -> Result<Request, Response> {

@@ -1,5 +1,6 @@
 //! Calls to other Peers, and to the CAs of the Group.
 
+mod contracts;
 mod crls;
 mod logs;
 mod manager;

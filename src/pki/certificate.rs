@@ -9,6 +9,7 @@ use x509_parser::der_parser::Oid;
 use x509_parser::extensions::{DistributionPointName, GeneralName, ParsedExtension};
 use x509_parser::prelude::{AttributeTypeAndValue, FromDer, X509Certificate};
 
+use crate::fsc::contract::Identification;
 use crate::fsc::{self, InvalidValue, PeerId, serde_as_text, sha256};
 use crate::text;
 
@@ -115,6 +116,16 @@ impl Certificate {
     /// The certificates of a bundle that issued none of the others.
     pub(crate) fn leaves(bundle: &[Self]) -> impl Iterator<Item = &Self> {
         bundle.iter().filter(|leaf| !bundle.iter().any(|other| other != *leaf && other.issuer == leaf.subject))
+    }
+
+    /// Whether a grant means an Outway with this certificate.
+    pub(crate) fn is_identified_by(&self, identification: &Identification) -> bool {
+        match identification {
+            Identification::Key { public_key_thumbprint } => {
+                public_key_thumbprint.eq_ignore_ascii_case(&self.public_key_thumbprint())
+            }
+            Identification::Domain { domain_name } => self.covers(domain_name),
+        }
     }
 
     pub(crate) fn is_self_issued(&self) -> bool {

@@ -20,6 +20,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use certificate::{Certificate, Naming, Peer, SubjectField};
 pub(crate) use credential::{Credential, CredentialFiles, chain_from};
 pub(crate) use jwks::Jwks;
+pub(crate) use jws::{Jws, JwsError};
 pub(crate) use local_peer::LocalPeer;
 pub(crate) use material::{read_certificates, read_secret};
 pub(crate) use reload::{Live, Reloader};

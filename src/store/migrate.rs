@@ -27,7 +27,8 @@ macro_rules! migrations {
 }
 
 /// In order. A released migration is never edited.
-const MIGRATIONS: &[Migration] = migrations!["0001_transaction_log", "0002_decision_log", "0003_seals", "0004_grants"];
+const MIGRATIONS: &[Migration] =
+    migrations!["0001_transaction_log", "0002_decision_log", "0003_seals", "0004_contracts"];
 
 /// What a running Peer does to each table.
 const RIGHTS: &[&str] = &[
@@ -35,7 +36,10 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE ON seals, turns",
     "SELECT, INSERT, DELETE ON old_seals, kept_checkpoints",
     "SELECT, UPDATE (position) ON heads",
-    "SELECT, INSERT ON certificates, connection_grants",
+    "SELECT, INSERT ON certificates",
+    "SELECT, INSERT, UPDATE (changed) ON contracts",
+    "SELECT, INSERT, UPDATE ON contract_signatures, peers",
+    "SELECT, INSERT, UPDATE, DELETE ON deliveries",
     "SELECT, INSERT ON records, routes, decisions, decision_keys",
     "SELECT, INSERT, UPDATE ON late_arrivals",
 ];

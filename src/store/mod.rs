@@ -6,8 +6,9 @@
 mod append;
 mod certificates;
 mod connection;
+mod contracts;
 mod decisions;
-mod grants;
+mod deliveries;
 mod group_commit;
 mod location;
 mod migrate;
@@ -27,7 +28,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use connection::Connection;
-pub(crate) use grants::ConnectionGrant;
+pub(crate) use contracts::{ContractChanges, NewSignature};
+pub(crate) use deliveries::Delivery;
 pub(crate) use group_commit::Writer;
 pub(crate) use location::Location;
 pub(crate) use pages::Reader;

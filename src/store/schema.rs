@@ -45,14 +45,33 @@ diesel::table! {
 }
 
 diesel::table! {
-    connection_grants (grant_hash) {
-        grant_hash -> Text,
-        service_name -> Text,
-        outway_peer_id -> Text,
-        source_delegator_peer_id -> Nullable<Text>,
-        service_peer_id -> Text,
-        destination_delegator_peer_id -> Nullable<Text>,
-        public_key_thumbprint -> Text,
+    contracts (hash) {
+        hash -> Text,
+        iv -> Text,
+        content -> Text,
+        sender -> Text,
+        changed -> BigInt,
+    }
+}
+
+diesel::table! {
+    peers {
+        id -> Text,
+        name -> Text,
+        manager_address -> Text,
+        changed -> BigInt,
+    }
+}
+
+diesel::table! {
+    deliveries (hash, kind, peer_id) {
+        hash -> Text,
+        kind -> Text,
+        peer_id -> Text,
+        attempts -> BigInt,
+        due -> BigInt,
+        error -> Text,
+        refused -> Bool,
     }
 }
 

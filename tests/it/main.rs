@@ -9,6 +9,7 @@ mod support;
 
 mod certificate_files;
 mod commands;
+mod contract_rules;
 mod crashes;
 mod database;
 mod database_setup;
@@ -21,6 +22,7 @@ mod library;
 mod limits;
 mod manager;
 mod monitoring;
+mod negotiation;
 mod outway;
 mod paging_model;
 mod project;

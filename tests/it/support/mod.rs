@@ -5,6 +5,7 @@ pub(crate) mod database;
 pub(crate) mod history;
 pub(crate) mod internal;
 pub(crate) mod link;
+pub(crate) mod party;
 pub(crate) mod peer;
 pub(crate) mod pki;
 pub(crate) mod postgres;

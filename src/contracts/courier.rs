@@ -1,0 +1,100 @@
+//! Takes our signatures to the other Peers, until each has confirmed or the contract has expired.
+
+use std::time::Duration;
+
+use futures_util::future::join_all;
+
+use super::{Book, Negotiator};
+use crate::fsc;
+use crate::fsc::contract::SignatureType;
+use crate::metrics::METRICS;
+use crate::store::{Delivery, StoreError};
+
+const ROUND: Duration = Duration::from_secs(1);
+/// How many seconds an attempt is left to whoever began it.
+pub(super) const LEASE: i64 = 30;
+/// The wait doubles from a second up to this many.
+const LONGEST_WAIT: i64 = 600;
+/// The most attempts that one round begins.
+const BATCH: usize = 32;
+
+struct Failure {
+    error: String,
+    refused: bool,
+}
+
+impl Negotiator {
+    pub(crate) async fn keep_delivering(self) {
+        loop {
+            match self.claim_due().await {
+                Ok(due) if due.is_empty() => {}
+                Ok(due) => {
+                    // In a task of its own, so that a Peer that hangs holds up no other.
+                    let courier = self.clone();
+                    tokio::spawn(async move {
+                        courier.deliver(due).await.map_err(|error| METRICS.task_failed("outbox", error))
+                    });
+                }
+                Err(error) => METRICS.task_failed("outbox", error),
+            }
+            let _ = tokio::time::timeout(ROUND, self.queued.notified()).await;
+        }
+    }
+
+    async fn claim_due(&self) -> Result<Vec<Delivery>, StoreError> {
+        let (all, now, mut claimed) = (self.store.deliveries().await?, fsc::now(), Vec::new());
+        METRICS.deliveries_stuck.set(all.iter().filter(|delivery| delivery.attempts > 0).count() as i64);
+        for due in all.iter().filter(|delivery| delivery.next_attempt <= now).take(BATCH) {
+            let ours = Delivery { next_attempt: now + LEASE, ..due.clone() };
+            if self.store.update_delivery(due, &ours).await? {
+                claimed.push(ours);
+            }
+        }
+        Ok(claimed)
+    }
+
+    /// Makes one attempt at each, and stores how it went.
+    pub(super) async fn deliver(&self, deliveries: Vec<Delivery>) -> Result<(), StoreError> {
+        let book = self.ledger.current().await?;
+        join_all(deliveries.iter().map(|delivery| self.settle(&book, delivery))).await.into_iter().collect()
+    }
+
+    async fn settle(&self, book: &Book, delivery: &Delivery) -> Result<(), StoreError> {
+        let Err(Failure { error, refused }) = self.attempt(book, delivery).await else {
+            return self.store.finish_delivery(delivery).await;
+        };
+        tracing::info!(contract = delivery.hash, peer = %delivery.peer_id, "a signature is not delivered: {error}");
+        let next_attempt = fsc::now() + (1 << delivery.attempts.clamp(0, 20)).min(LONGEST_WAIT);
+        let failed = Delivery { attempts: delivery.attempts + 1, next_attempt, error, refused, ..delivery.clone() };
+        self.store.update_delivery(delivery, &failed).await.map(drop)
+    }
+
+    async fn attempt(&self, book: &Book, delivery: &Delivery) -> Result<(), Failure> {
+        let (own, kind) = (self.own_id(), delivery.signature);
+        let contract = book.contract(&delivery.hash).filter(|contract| contract.content.not_after > fsc::now());
+        let Some((contract, jws)) = contract.and_then(|contract| Some((contract, contract.signatures.get(kind, own)?)))
+        else {
+            return Ok(());
+        };
+        // It may have moved. If no Directory says so, the address that we have is the best there is.
+        if delivery.attempts > 0 && !delivery.refused {
+            let _ = self.look_up(&delivery.peer_id).await;
+        }
+        let manager = self
+            .manager_of(&delivery.peer_id)
+            .await
+            .map_err(|refusal| Failure { error: refusal.to_string(), refused: false })?;
+        let submits = kind == SignatureType::Accept
+            && book.sender(contract) == Some(own)
+            && !contract.signatures.has_any_of(&delivery.peer_id);
+        let sent = manager.sign(&self.role.address, &contract.content, (!submits).then_some(kind), jws).await;
+        // Ending a contract is how an operator gives up on a Peer that refuses it and has never signed it.
+        let given_up = contract.state(fsc::now()).has_ended() && !contract.signatures.has_any_of(&delivery.peer_id);
+        match sent {
+            Err(error) if error.is_passing() || !given_up => {
+                Err(Failure { error: error.to_string(), refused: !error.is_passing() })
+            }
+            _ => Ok(()),
+        }
+    }
+}

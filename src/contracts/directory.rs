@@ -1,0 +1,150 @@
+//! Finding other Peers and their Services, and being found.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::Negotiator;
+use crate::fsc::contract::{KnownPeer, ServiceListing};
+use crate::fsc::{self, Address, ErrorCode, PeerId, Refusal, ServiceName};
+use crate::metrics::METRICS;
+use crate::peer_client::{ManagerClient, ManagerError};
+use crate::store::StoreError;
+use crate::text::printable;
+
+/// How often we announce ourselves, and ask where the Peers that we know are now.
+const ROUND: Duration = Duration::from_secs(5 * 60);
+const MAX_NAME: usize = 255;
+
+impl Negotiator {
+    pub(crate) async fn keep_in_touch(self) {
+        let mut retry = Duration::from_secs(1);
+        loop {
+            let mut wait = ROUND;
+            for directory in self.directories().collect::<Vec<_>>() {
+                if let Err(error) = self.visit(&directory).await {
+                    METRICS.task_failed("directory", error);
+                    wait = retry;
+                }
+            }
+            retry = if wait == ROUND { Duration::from_secs(1) } else { (retry * 2).min(ROUND / 2) };
+            tokio::time::sleep(wait).await;
+        }
+    }
+
+    /// Our own Manager lists us, and our own Outway finds our Services by this.
+    pub(crate) async fn remember_self(&self) -> Result<(), StoreError> {
+        let local = self.client.local();
+        self.keep(KnownPeer {
+            id: local.id.clone(),
+            name: local.name.clone(),
+            manager_address: self.role.address.clone(),
+        })
+        .await
+    }
+
+    /// Stores where another Peer is. Only the configuration says where we are.
+    pub(crate) async fn remember(&self, peer: &KnownPeer) -> Result<(), StoreError> {
+        if peer.id == *self.own_id() { Ok(()) } else { self.keep(peer.clone()).await }
+    }
+
+    /// A Peer's Manager, at the address that we know or else at the one that a Directory gives.
+    pub(crate) async fn manager_of(&self, peer: &PeerId) -> Result<ManagerClient, Refusal> {
+        if let Some(directory) = self.directories().find(|directory| directory.peer() == peer) {
+            return Ok(directory);
+        }
+        let address = match self.ledger.current().await?.peer(peer) {
+            Some(known) => known.manager_address.clone(),
+            None => self.look_up(peer).await?,
+        };
+        Ok(self.client.manager(peer, &address))
+    }
+
+    /// The Peers that we or our Directories know.
+    pub(crate) async fn all_peers(&self) -> Result<Vec<KnownPeer>, Refusal> {
+        let mut all: Vec<_> = self.ledger.current().await?.peers().cloned().collect();
+        for directory in self.directories().collect::<Vec<_>>() {
+            all.extend(directory.peers(None).await.map_err(unanswered)?);
+        }
+        Ok(BTreeMap::from_iter(all.into_iter().map(|peer| (peer.id.clone(), peer))).into_values().collect())
+    }
+
+    /// The Services that we or our Directories list: all, or those of one Peer.
+    pub(crate) async fn all_services(&self, only: Option<&PeerId>) -> Result<Vec<ServiceListing>, Refusal> {
+        let mut all = self.ledger.current().await?.services(fsc::now());
+        for directory in self.directories().collect::<Vec<_>>() {
+            all.extend(directory.services(only).await.map_err(unanswered)?);
+        }
+        all.retain(|listing| only.is_none_or(|peer| listing.data.peer.id == *peer));
+        let keyed = all.into_iter().map(|listing| ((listing.data.peer.id.clone(), listing.data.name.clone()), listing));
+        Ok(BTreeMap::from_iter(keyed).into_values().collect())
+    }
+
+    /// Makes sure that we know the provider's Manager, and gives the Peer on whose behalf the Service is published.
+    pub(super) async fn locate_service(
+        &self,
+        provider: &PeerId,
+        service: &ServiceName,
+        given: Option<&Address>,
+    ) -> Result<Option<PeerId>, Refusal> {
+        let listings = match given {
+            Some(address) => {
+                let invalid = |error: fsc::InvalidValue| Refusal::new(ErrorCode::InvalidParameter, error.to_string());
+                let manager_address = Address::of_peer(&address.to_string()).map_err(invalid)?;
+                let manager = self.client.manager(provider, &manager_address);
+                let name = manager.peer_name().await.map_err(unanswered)?;
+                self.remember(&KnownPeer { id: provider.clone(), name, manager_address }).await?;
+                manager.services(Some(provider)).await.map_err(unanswered)?
+            }
+            None => {
+                self.manager_of(provider).await?;
+                self.all_services(Some(provider)).await?
+            }
+        };
+        // A Service need not be published.
+        let listed =
+            listings.into_iter().map(|listing| listing.data).find(|it| it.peer.id == *provider && it.name == *service);
+        Ok(listed.and_then(|listed| listed.delegator).map(|delegator| delegator.peer_id))
+    }
+
+    /// Asks the Directories, and remembers the answer.
+    pub(super) async fn look_up(&self, id: &PeerId) -> Result<Address, Refusal> {
+        let mut failure = Refusal::new(ErrorCode::NotFound, format!("no Directory knows the Manager of Peer {id}"));
+        for directory in self.directories().collect::<Vec<_>>() {
+            match directory.peers(Some(id)).await.map(|peers| peers.into_iter().find(|peer| peer.id == *id)) {
+                Ok(Some(peer)) => return Ok(self.remember(&peer).await.map(|()| peer.manager_address)?),
+                Ok(None) => {}
+                Err(error) => failure = unanswered(error),
+            }
+        }
+        Err(failure)
+    }
+
+    /// Without this Peer, if it is one itself.
+    pub(super) fn directories(&self) -> impl Iterator<Item = ManagerClient> {
+        let others = self.role.directories.iter().filter(|(id, _)| id != self.own_id());
+        others.map(|(id, address)| self.client.manager(id, address))
+    }
+
+    async fn visit(&self, directory: &ManagerClient) -> Result<(), Refusal> {
+        directory.announce(&self.role.address).await.map_err(unanswered)?;
+        let book = self.ledger.current().await?;
+        for peer in directory.peers(None).await.map_err(unanswered)? {
+            if book.peer(&peer.id).is_some_and(|known| *known != peer) {
+                self.remember(&peer).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn keep(&self, peer: KnownPeer) -> Result<(), StoreError> {
+        let peer = KnownPeer { name: printable(&peer.name).chars().take(MAX_NAME).collect(), ..peer };
+        if self.ledger.current().await?.peer(&peer.id) == Some(&peer) {
+            return Ok(());
+        }
+        self.store.remember_peer(&peer).await
+    }
+}
+
+fn unanswered(error: ManagerError) -> Refusal {
+    Refusal::new(ErrorCode::ManagerUnreachable, error.to_string())
+}
