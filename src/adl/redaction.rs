@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use aws_lc_rs::hmac;
 
+use super::shapes::other_places;
 use super::{ERASED, Json, MASKED};
 use crate::fsc::{InvalidValue, serde_as_text};
 
@@ -22,6 +23,7 @@ pub(crate) struct Pointer(Vec<String>);
 
 impl Redaction {
     pub(crate) fn new(erase: Vec<Pointer>, mask: Vec<Pointer>, key: Option<&[u8]>) -> Self {
+        let [erase, mask] = [erase, mask].map(|pointers| Vec::from_iter(pointers.iter().flat_map(Pointer::everywhere)));
         Self { erase, mask: key.map(|key| (mask, hmac::Key::new(hmac::HMAC_SHA256, key))) }
     }
 
@@ -67,6 +69,19 @@ impl Redaction {
     }
 }
 
+impl Pointer {
+    /// Also to where an emitter may have put the request or response by mistake.
+    fn everywhere(&self) -> Vec<Self> {
+        let mut all = vec![self.clone()];
+        if let [part, key, rest @ ..] = &self.0[..]
+            && part == "body"
+        {
+            all.extend(other_places(key).map(|place| Self([&place, rest].concat())));
+        }
+        all
+    }
+}
+
 /// Adds to one of a record's lists of what has been redacted.
 pub(super) fn declare(record: &mut Json, list: &str, places: impl IntoIterator<Item = String>) {
     let mut places = places.into_iter().map(Json::from).peekable();
@@ -96,6 +111,20 @@ fn redact(record: &mut Json, pointer: &Pointer, list: &str, replace: &dyn Fn(&Js
 /// Replaces each match by what `found` gives. For `None` a member goes, and an item becomes null to keep its place.
 fn visit(value: &mut Json, steps: &[String], place: &str, found: &mut dyn FnMut(String, &Json) -> Option<Json>) {
     let Some((step, further)) = steps.split_first() else { return };
+    // An emitter that sends an object as JSON in a string must not get it past a pointer.
+    if let Some(mut inner) =
+        value.as_str().filter(|text| text.trim_start().starts_with(['{', '['])).and_then(|text| Json::parse(&text).ok())
+    {
+        let mut changed = false;
+        visit(&mut inner, steps, place, &mut |place, value| {
+            changed = true;
+            found(place, value)
+        });
+        if changed {
+            *value = inner.to_string().into();
+        }
+        return;
+    }
     let mut keeps = |name: &str, child: &mut Json| {
         if step != "*" && step != name {
             return true;

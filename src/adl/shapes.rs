@@ -12,6 +12,9 @@ pub(super) const TRANSPORT: &str = "otlp";
 /// The last millisecond of the year 9999.
 const LAST_MILLISECOND: i64 = 253_402_300_799_999;
 
+/// As seconds these are 2001 to 2286. As milliseconds they would be early 1970, and be purged at once.
+const IN_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
+
 /// Where each member of the drafts goes.
 const MOVES: [(&str, &str, &str); 8] = [
     ("request", "body", REQUEST),
@@ -37,6 +40,7 @@ pub(super) fn normalise(mut record: Json) -> Result<(Json, i64), String> {
     if record["event_name"].is_null() {
         from_draft(&mut record)?;
     }
+    move_members(&mut record);
     let name = record["event_name"].as_str().ok_or("event_name must be a string")?;
     let kind: Kind = name.parse().map_err(|error| format!("event_name: {error}"))?;
     *record.entry("event_name") = kind.event_name().into();
@@ -56,13 +60,18 @@ pub(super) fn move_members(record: &mut Json) {
     }
 }
 
+/// The other places where a record may have what belongs under `key` in its body.
+pub(super) fn other_places(key: &str) -> impl Iterator<Item = Vec<String>> {
+    let moves = MOVES.into_iter().filter(move |(_, part, moved)| *part == "body" && *moved == key);
+    moves.flat_map(|(name, _, key)| [vec![name.to_owned()], vec!["attributes".to_owned(), key.to_owned()]])
+}
+
 fn from_draft(record: &mut Json) -> Result<(), String> {
     let named = ["type", "request_type"].into_iter().find(|name| !record[name].is_null());
     let name = named.ok_or("it has no event_name, type or request_type, so it is not a decision record")?;
     let kind: Kind =
         record.take(name).scalar().unwrap_or_default().parse().map_err(|error| format!("{name}: {error}"))?;
     *record.entry("event_name") = kind.event_name().into();
-    move_members(record);
     Ok(())
 }
 
@@ -130,6 +139,8 @@ fn settle_time(record: &mut Json) -> Result<i64, String> {
     let exact = text.parse::<Timestamp>().ok();
     let milliseconds =
         exact.map(Timestamp::as_millisecond).or_else(|| text.strip_suffix(".0").unwrap_or(&text).parse().ok());
+    let in_seconds = exact.is_none() && milliseconds.is_some_and(|number| IN_SECONDS.contains(&number));
+    let milliseconds = milliseconds.map(|number| if in_seconds { number * 1000 } else { number });
     let Some(milliseconds @ 0..=LAST_MILLISECOND) = milliseconds else {
         return Err(format!("timestamp must be Unix milliseconds or RFC 3339, and not {}", quoted(&given.to_string())));
     };

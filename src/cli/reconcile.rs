@@ -29,6 +29,7 @@ const SHOWN: usize = 20;
 pub(super) struct Reconcile {
     #[command(flatten)]
     config: ConfigArgument,
+    /// The other Peer
     #[arg(long = "peer", value_name = "ID", required = true)]
     peers: Vec<PeerId>,
     /// The address of that Peer's Manager [default: the one that we know]

@@ -30,6 +30,8 @@ pub(crate) enum Entry {
 /// What one snapshot shows of a log's seals.
 pub(crate) struct SealState {
     pub(crate) head: i64,
+    /// The position of the last row, which is the head unless somebody has meddled.
+    pub(crate) last: Option<i64>,
     pub(crate) cut: i64,
     /// The latest checkpoint of the tree over the whole log.
     pub(crate) latest: Option<String>,
@@ -73,6 +75,11 @@ impl Store {
         let mut session = self.read().await?;
         let mut state = SealState {
             head: session.first(heads::table.find(log.name()).select(heads::position)).await?.unwrap_or(0),
+            last: session
+                .first(
+                    sql!["SELECT position FROM ", log.name(), " ORDER BY position DESC LIMIT 1"].returning::<BigInt>(),
+                )
+                .await?,
             cut: log.cut(&mut session).await?,
             latest: session.first(seals::table.find(log.name()).select(seals::jws)).await?,
             earlier: Vec::new(),

@@ -188,4 +188,4 @@ class Peer:
         return done
 
     def listed(self, *arguments):
-        return [json.loads(line) for line in self.run(*arguments, "--format", "jsonl").stdout.splitlines()]
+        return [json.loads(line) for line in self.run(*arguments, "--format", "jsonl").stdout.split("\n") if line]

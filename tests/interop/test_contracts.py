@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from harness import PEERS, Peer, base64url
 
 # Numbers and keys on which a canonical form can go wrong.
-AWKWARD = {"\U00010000": 1e21, "\uffff": [0.1, 100.0, 5e-324], "é": "\u0000\u2028\"", "10": None, "9": {"b": 1, "a": 2}}
+AWKWARD = {"\U00010000": 1e21, "\uffff": [0.1, 100.0, 5e-324], "é": '\u0000\u2028"', "10": None, "9": {"b": 1, "a": 2}}
 
 
 def fsc_hash(kind, value, prefix=""):
@@ -35,7 +35,9 @@ class Independent:
 
     def call(self, method, path, **arguments):
         headers = {"Fsc-Manager-Address": self.address}
-        answer = requests.request(method, self.manager + path, headers=headers, **self.group.tls(self.name), **arguments)
+        answer = requests.request(
+            method, self.manager + path, headers=headers, **self.group.tls(self.name), **arguments
+        )
         assert answer.ok, answer.text
         return answer
 

@@ -356,3 +356,24 @@ async fn only_authenticated_callers_write_and_nobody_reads() {
     let open = json!({"decision_log": {"certificate": office.internal.pem_path, "key": office.internal.key_path}});
     assert!(world.peer(&world.provider, open).refuses_to_start().await.contains("`client_ca` or `token_file`"));
 }
+
+#[tokio::test]
+async fn a_misplaced_request_is_redacted_too_and_seconds_are_not_1970() {
+    let world = World::new().await;
+    let office = world.office(json!({"redaction": {"erase": ["/body/adl.core.request/resource/bsn"]}})).await;
+    let request = json!({"resource": {"bsn": "999990019", "id": "kept"}});
+    let records = [
+        json!({"request": request, "body": null}),
+        json!({"request": request}),
+        json!({"body": {"adl.core.request": request.to_string()}}),
+        json!({"attributes": {"adl.core.request": request}}),
+    ];
+    let dated = |changes| crate::support::merged(decision(changes), json!({"timestamp": 1_757_630_000}));
+    office.submit(json!(records.map(dated))).await.ok();
+    let stored = office.stored("").await;
+    assert_eq!(stored.len(), 4);
+    for record in stored {
+        assert!(record.to_string().contains("kept") && !record.to_string().contains("999990019"), "{record}");
+        assert_eq!(record["timestamp"], 1_757_630_000_000_i64);
+    }
+}

@@ -143,3 +143,15 @@ async fn a_delegator_compares_the_two_peers_that_acted_for_it() {
         "{report}"
     );
 }
+
+#[tokio::test]
+async fn an_id_that_was_also_used_at_the_edge_of_what_is_read_raises_nothing() {
+    let world = World::new().await;
+    let (provider, consumer) = (world.sealing(json!({})).await, world.peer(&world.consumer, json!({})));
+    let (record, start) = (world.record(0, json!({})), now() - 10_000);
+    let at = |seconds: i64| crate::support::merged(record.clone(), json!({"created_at": start + seconds}));
+    provider.import(&[at(-899), at(60)]).await;
+    consumer.import(&[mirrored(&at(-900)), mirrored(&at(60))]).await;
+    let (code, report) = consumer.reconcile(&provider, &["--after", &start.to_string()]).await;
+    assert_eq!((code, &report["matched"]), (0, &json!(1)), "{report}");
+}

@@ -124,3 +124,53 @@ async fn a_purge_during_a_long_read_holds_up_no_write() {
     assert_eq!(reader.try_wait().unwrap(), None);
     reader.wait().unwrap();
 }
+
+#[tokio::test]
+async fn rows_cannot_be_aged_into_a_purge() {
+    let world = World::new().await;
+    for change in [
+        "UPDATE decisions SET decided_at = 1000",
+        "DELETE FROM old_seals; UPDATE records SET position = position - 300000000000000",
+        "UPDATE records SET created_at = 1000 WHERE position = (SELECT min(position) FROM records)",
+        "INSERT INTO records SELECT 9000000000000000, 1000, route_id, transaction_id, trace FROM records LIMIT 1",
+    ] {
+        let mut office = world.office(json!({"seal": {"interval": "100ms"}})).await;
+        office.peer.import(&[(); 3].map(|()| world.record(DAY, json!({})))).await;
+        office.submit(decision(json!({"timestamp": now() * 1000}))).await.ok();
+        let peer = &mut office.peer;
+        peer.sealed().await;
+        peer.kill();
+        peer.database.tamper(change);
+        let rows =
+            || ["records", "decisions"].map(|table| peer.database.number(&format!("SELECT count(*) FROM {table}")));
+        let (before, mut purge) = (rows(), peer.command(&["purge"]));
+        purge.env("KERFSTOK_RETENTION__RECORDS", "7y").env("KERFSTOK_RETENTION__DECISIONS", "18months");
+        crate::support::peer::run(purge).await;
+        assert_eq!(rows(), before, "{change}");
+        peer.run(&["verify"]).await.exits(1);
+    }
+}
+
+#[tokio::test]
+async fn a_cut_excuses_clock_skew_and_no_later_replay() {
+    let world = World::new().await;
+    let (mut provider, consumer) = (world.sealing(json!({})).await, world.peer(&world.consumer, json!({})));
+    let [reused, skewed, kept] = [41 * DAY, 40 * DAY, DAY].map(|age| world.record(age, json!({})));
+    let later = |record: &Value, seconds: i64| {
+        crate::support::merged(
+            mirrored(record),
+            json!({"created_at": record["created_at"].as_i64().unwrap() + seconds}),
+        )
+    };
+    provider.import(&[reused.clone(), skewed.clone(), kept.clone()]).await;
+    consumer.import(&[mirrored(&reused), later(&skewed, 300), mirrored(&kept)]).await;
+    provider.sealed().await;
+    provider.settings["retention"] = json!({"records": "30d"});
+    provider.run(&["purge"]).await.exits(0);
+    let (code, report) = consumer.reconcile(&provider, &[]).await;
+    assert_eq!((code, &report["beyond_retention"]), (0, &json!(2)), "{report}");
+
+    consumer.import(&[later(&reused, 40 * DAY)]).await;
+    let (code, report) = consumer.reconcile(&provider, &[]).await;
+    assert_eq!((code, &report["only_here"][0]["transaction_id"]), (1, &reused["transaction_id"]), "{report}");
+}

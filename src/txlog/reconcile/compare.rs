@@ -29,7 +29,9 @@ struct Call {
     shown: [Vec<Record>; 2],
     /// A client may use one ID for years, so it is the latest record of each side that is compared.
     latest: [Option<Record>; 2],
-    in_window: bool,
+    /// How many of each side's records lie in the period, and how many in what the other side has purged.
+    in_window: [u64; 2],
+    forgotten: [u64; 2],
 }
 
 impl Rules {
@@ -50,13 +52,15 @@ impl Rules {
                     counts: [0; 2],
                     shown: Default::default(),
                     latest: Default::default(),
-                    in_window: false,
+                    in_window: [0; 2],
+                    forgotten: [0; 2],
                 });
                 calls.len() - 1
             });
             let call = &mut calls[place];
             call.counts[side] += 1;
-            call.in_window |= self.window.contains(&record.created_at);
+            call.in_window[side] += u64::from(self.window.contains(&record.created_at));
+            call.forgotten[side] += u64::from(Some(record.created_at) <= self.forgotten_through[1 - side]);
             if let Some(earlier) = call.latest[side].replace(record).filter(|_| call.shown[side].len() + 1 < SHOWN) {
                 call.shown[side].push(earlier);
             }
@@ -86,16 +90,21 @@ impl Rules {
     }
 
     fn judge(&self, mut calls: Vec<Call>, report: &mut Report) -> io::Result<()> {
-        calls.retain(|call| call.in_window);
+        calls.retain(|call| call.in_window != [0, 0]);
         calls.retain(|call| {
             let times = || call.latest.iter().flatten().map(|record| record.created_at);
-            let short = usize::from(call.counts[1] < call.counts[0]);
-            let oldest = call.shown.iter().flatten().map(|record| record.created_at).chain(times()).min();
+            let (long, surplus) =
+                (usize::from(call.counts[1] > call.counts[0]), call.counts[0].abs_diff(call.counts[1]));
             let counter = match () {
                 () if call.counts[0] == call.counts[1] && self.halves_agree(call) => &mut report.matched,
                 () if call.counts[0] == call.counts[1] => return true,
                 () if times().any(|time| self.in_flight.contains(&time)) => &mut report.in_flight,
-                () if oldest <= self.forgotten_through[short] => &mut report.beyond_retention,
+                () if call.forgotten[long] >= surplus => &mut report.beyond_retention,
+                // The ID was also used outside the period, where its other half may lie beyond what was read.
+                () if call.in_window[0] == call.in_window[1] => {
+                    report.matched += call.in_window[0];
+                    return false;
+                }
                 () => return true,
             };
             *counter += call.counts[0].max(call.counts[1]);

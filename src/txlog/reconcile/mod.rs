@@ -160,10 +160,14 @@ impl Reconciliation<'_> {
     }
 
     fn sealed_side(&self, checkpoint: Option<&Checkpoint>) -> Side {
-        // The other half of a purged call may have a slightly later time.
+        // The other half of a purged call may have a later time. The margin hides findings too, so it is never a
+        // large part of a short retention.
+        let margin = |newest: i64| {
+            (fsc::now().saturating_sub(newest) / 100).clamp(self.grace_seconds().max(2), self.tolerance())
+        };
         let newest = checkpoint
             .and_then(|checkpoint| checkpoint.cut.as_ref())
-            .map(|cut| cut.newest.saturating_add(self.grace_seconds().max(2)));
+            .map(|cut| cut.newest.saturating_add(margin(cut.newest)));
         Side { forgotten_through: newest, is_sealed: true }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Checkpoint, Leaves, Notary, SealError, Tree};
+use crate::adl::Json;
 use crate::fsc::PeerId;
 use crate::store::{Entry, Log, LogRow, SealState};
 
@@ -19,8 +20,7 @@ pub(super) struct Growth {
     pub(super) tree: Tree,
     /// Of the last leaf.
     pub(super) position: i64,
-    /// The time of the youngest leaf that was added, if any was.
-    pub(super) newest: Option<i64>,
+    pub(super) has_grown: bool,
 }
 
 /// Every checkpoint of a log, checked.
@@ -39,10 +39,10 @@ impl Forest {
     }
 
     pub(super) fn push(&mut self, row: &LogRow) {
-        let (leaf, time) = (self.leaves.of(&row.entry), time_of(row));
+        let leaf = self.leaves.of(&row.entry);
         let grow = |growth: &mut Growth| {
             growth.tree.push(leaf);
-            (growth.position, growth.newest) = (row.position, growth.newest.max(Some(time)));
+            (growth.position, growth.has_grown) = (row.position, true);
         };
         grow(&mut self.whole);
         for peer in peers_of(row) {
@@ -60,7 +60,13 @@ impl Forest {
 
 impl From<(Tree, i64)> for Growth {
     fn from((tree, position): (Tree, i64)) -> Self {
-        Self { tree, position, newest: None }
+        Self { tree, position, has_grown: false }
+    }
+}
+
+impl Growth {
+    pub(super) fn matches(&self, signed: &Checkpoint) -> bool {
+        self.tree == signed.tree && self.position == signed.position
     }
 }
 
@@ -90,13 +96,11 @@ pub(super) fn peers_of(row: &LogRow) -> impl Iterator<Item = &PeerId> {
     if let Entry::Record(record) = &row.entry { Some(record.route.peers()) } else { None }.into_iter().flatten()
 }
 
-/// The time from which retention counts: the row's own, unless that is later than its arrival. One row from a clock
-/// that is years ahead would otherwise keep all after it from being purged.
-pub(super) fn time_of(row: &LogRow) -> i64 {
-    let arrival = row.position / 1_000_000;
+/// A row's time in Unix milliseconds, from its sealed bytes alone. `None` if those do not tell.
+pub(super) fn sealed_time(row: &LogRow) -> Option<i64> {
     match &row.entry {
-        Entry::Record(record) => record.created_at.min(arrival),
-        Entry::Decision(_, decided_at) => (decided_at / 1000).min(arrival),
-        Entry::Damaged => i64::MAX,
+        Entry::Record(record) => Some(record.created_at.saturating_mul(1000)),
+        Entry::Decision(json, _) => Json::parse(json).ok()?["timestamp"].scalar()?.parse().ok(),
+        Entry::Damaged => Some(i64::MAX),
     }
 }

@@ -1,5 +1,6 @@
 //! Purges the oldest sealed rows: first a signed cut, and then the deletion of what is behind it.
 
+use std::collections::HashMap;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -7,11 +8,11 @@ use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::forest::{Forest, Growth, Seals, time_of};
-use super::{Checkpoint, Cut, Notary, SealError};
-use crate::fsc::{self, InvalidValue, serde_as_text};
+use super::forest::{Forest, Growth, Seals, peers_of, sealed_time};
+use super::{Checkpoint, Cut, Leaves, Notary, SealError};
+use crate::fsc::{self, InvalidValue, PeerId, serde_as_text};
 use crate::metrics::METRICS;
-use crate::store::{Log, NewSeals};
+use crate::store::{Log, LogRow, NewSeals};
 
 /// The most rows under one new cut.
 const MAX_STEP: u64 = 500_000;
@@ -40,6 +41,28 @@ pub(crate) struct Purged {
     pub(crate) newest: Option<i64>,
     /// The time of the row at which it stopped. Older rows that arrived after that one wait for it.
     pub(crate) next: Option<i64>,
+}
+
+/// The rows that the next cut will cover.
+#[derive(Default)]
+struct Expired {
+    forest: Forest,
+    rows: u64,
+    /// The time of the youngest, and of the youngest that names each Peer.
+    newest: Option<i64>,
+    newest_of_peers: HashMap<PeerId, i64>,
+    /// The time of the row after them.
+    next: Option<i64>,
+}
+
+impl Expired {
+    fn add(&mut self, row: &LogRow, time: i64) {
+        self.forest.push(row);
+        (self.rows, self.newest) = (self.rows + 1, self.newest.max(Some(time)));
+        for peer in peers_of(row) {
+            self.newest_of_peers.entry(peer.clone()).and_modify(|newest| *newest = time.max(*newest)).or_insert(time);
+        }
+    }
 }
 
 impl Retention {
@@ -87,11 +110,11 @@ impl Notary {
         let through = loop {
             let state = self.store.seal_state(log, true).await?;
             let Some(seals) = self.open_all(log, &state).await? else { return Ok(purged) };
-            let (before, limit) = (seals.latest.start(), if dry_run { u64::MAX } else { MAX_STEP });
-            let (forest, next) = self.replay_expired(log, &seals, horizon, limit).await?;
-            let (rows, through, newest) =
-                (forest.whole.tree.size() - before.0.size(), forest.whole.position, forest.whole.newest);
-            if rows > 0 && !dry_run && !self.cut(log, state.latest, forest, period).await? {
+            let limit = if dry_run { u64::MAX } else { MAX_STEP };
+            let expired = self.replay_expired(log, &seals, horizon, limit).await?;
+            let (rows, newest, next, through) =
+                (expired.rows, expired.newest, expired.next, expired.forest.whole.position);
+            if rows > 0 && !dry_run && !self.cut(log, state.latest, expired, period).await? {
                 continue;
             }
             purged = Purged { rows: purged.rows + rows, newest: purged.newest.max(newest), next, ..purged };
@@ -116,40 +139,46 @@ impl Notary {
     }
 
     /// Grows the trees from their cuts for as long as the rows have expired. A change must not vanish behind a cut,
-    /// so each checkpoint on the way has to match.
-    async fn replay_expired(
-        &self,
-        log: Log,
-        seals: &Seals,
-        horizon: i64,
-        limit: u64,
-    ) -> Result<(Forest, Option<i64>), SealError> {
-        let (mut forest, mut added) = (Forest::at_cut(seals), 0);
+    /// so each checkpoint that covers one of those rows has to match.
+    async fn replay_expired(&self, log: Log, seals: &Seals, horizon: i64, limit: u64) -> Result<Expired, SealError> {
+        let mut expired = Expired { forest: Forest::at_cut(seals), ..Expired::default() };
+        let (mut all, mut leaves) = (Growth::from(seals.latest.start()), Leaves::default());
         for milestone in &seals.milestones {
+            let before = expired.rows;
             loop {
-                let (rows, cut) = self.store.rows(log, forest.whole.position, milestone.position).await?;
-                if cut > forest.whole.position {
+                let (rows, cut) = self.store.rows(log, all.position, milestone.position).await?;
+                if cut > all.position {
                     return Err(SealError::Overtaken);
                 }
                 if rows.is_empty() {
                     break;
                 }
                 for row in &rows {
-                    if time_of(row) >= horizon || added == limit {
-                        return Ok((forest, Some(time_of(row))));
+                    all.tree.push(leaves.of(&row.entry));
+                    all.position = row.position;
+                    if expired.next.is_none() {
+                        // A row is no younger than its seal. One from a clock that is years ahead would otherwise
+                        // keep all after it from being purged.
+                        let time = sealed_time(row).map_or(milestone.iat, |time| milestone.iat.min(time / 1000));
+                        if time >= horizon || expired.rows == limit {
+                            expired.next = Some(time)
+                        } else {
+                            expired.add(row, time)
+                        }
                     }
-                    forest.push(row);
-                    added += 1;
+                }
+                if expired.next.is_some() && expired.rows == before {
+                    return Ok(expired);
                 }
             }
-            if forest.whole.tree != milestone.tree {
+            if !all.matches(milestone) {
                 return Err(SealError::Tampered(format!(
                     "the oldest {} are not as they were sealed, so they are kept",
                     log.name()
                 )));
             }
         }
-        Ok((forest, None))
+        Ok(expired)
     }
 
     /// Puts the new cut in the latest checkpoints, which sealing may have moved on in the meantime. False if another
@@ -158,21 +187,22 @@ impl Notary {
         &self,
         log: Log,
         replayed_from: Option<String>,
-        mut forest: Forest,
+        Expired { forest, newest, newest_of_peers, .. }: Expired,
         period: &Period,
     ) -> Result<bool, SealError> {
         let start = replayed_from.and_then(|jws| Checkpoint::claimed(&jws).ok()).map(|old| (old.cut, old.restored));
-        let with_cut = |old: Checkpoint, growth: &Growth| {
-            let newest = growth.newest.max(old.cut.as_ref().map(|cut| cut.newest)).unwrap_or(0);
+        let with_cut = |old: Checkpoint, (growth, newest): (&Growth, Option<i64>)| {
+            let newest = newest.max(old.cut.as_ref().map(|cut| cut.newest)).unwrap_or(0);
             let (tree, position) = (growth.tree.clone(), growth.position);
             Checkpoint {
                 cut: Some(Cut { tree, position, newest, purged_at: fsc::now(), retention: period.to_string() }),
                 ..old
             }
         };
-        forest.peers.retain(|_, growth| growth.newest.is_some());
-        let growths: std::collections::HashMap<_, _> =
-            forest.peers.iter().map(|(peer, growth)| (Checkpoint::tree_of(peer), growth)).collect();
+        let growths: HashMap<_, _> = newest_of_peers
+            .iter()
+            .map(|(peer, &newest)| (Checkpoint::tree_of(peer), (&forest.peers[peer], Some(newest))))
+            .collect();
         loop {
             let Some((jws, latest)) = self.latest(log).await? else { return Ok(false) };
             if start != Some((latest.cut.clone(), latest.restored.clone())) {
@@ -182,7 +212,7 @@ impl Notary {
             for (name, jws) in self.store.seals_of(growths.keys().cloned().collect()).await? {
                 checkpoints.push(with_cut(self.open(&jws, &name).await?, growths[&name]));
             }
-            checkpoints.push(with_cut(latest, &forest.whole));
+            checkpoints.push(with_cut(latest, (&forest.whole, newest)));
             let (new, through) = (self.new_seals(log, Some(jws), checkpoints).await?, forest.whole.position);
             if self.store.save_seals(NewSeals { cut: Some(through), forgets_through: through, ..new }).await? {
                 return Ok(true);

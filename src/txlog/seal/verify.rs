@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::forest::{Forest, Seals};
+use super::forest::{Forest, Seals, sealed_time};
 use super::{Checkpoint, Notary, Period, SealError};
 use crate::fsc::{self, rfc3339};
-use crate::store::Log;
+use crate::store::{Entry, Log, LogRow};
 use crate::text::quoted;
 
 /// How often a replay starts again when a purge has overtaken it.
@@ -71,7 +71,11 @@ impl Notary {
             report.take_kept(kept, &mut seals);
         }
 
-        let mut forest = Forest::at_cut(&seals);
+        if let Some(last) = state.last.filter(|&last| last > state.head) {
+            report.findings.push(format!("a row was inserted at position {last}, beyond the end of the log"));
+        }
+
+        let (mut forest, mut misdated) = (Forest::at_cut(&seals), None);
         for milestone in &seals.milestones {
             let (from, first_size) = (forest.whole.position, forest.whole.tree.size());
             loop {
@@ -83,15 +87,19 @@ impl Notary {
                     break;
                 }
                 rows.iter().for_each(|row| forest.push(row));
+                misdated = misdated.or(rows.iter().find(|row| is_misdated(row)).map(|row| row.position));
                 report.checked += rows.len() as u64;
                 progress(rows.len() as u64);
             }
-            if forest.whole.tree != milestone.tree {
+            if !forest.whole.matches(milestone) {
                 report.findings.push(describe(from, milestone, forest.whole.tree.size() - first_size, first_size));
             }
             // Going on from what was signed finds the next damaged range too.
             forest.whole = (milestone.tree.clone(), milestone.position).into();
         }
+        report
+            .findings
+            .extend(misdated.map(|at| format!("the time of a decision was changed, first at position {at}")));
         if report.findings.is_empty() {
             let differs = |(peer, growth): &(_, &super::forest::Growth)| {
                 seals.of_peers.get(*peer).is_none_or(|signed| signed.tree != growth.tree)
@@ -150,6 +158,11 @@ impl Verification {
             seals.milestones.insert(place, kept);
         }
     }
+}
+
+/// Searches go by a decision's time column, which is not sealed.
+fn is_misdated(row: &LogRow) -> bool {
+    matches!(row.entry, Entry::Decision(_, column) if sealed_time(row).is_some_and(|sealed| sealed != column))
 }
 
 fn describe(from: i64, milestone: &Checkpoint, found: u64, before: u64) -> String {
