@@ -23,7 +23,7 @@ async fn main() -> Result<(), Box<dyn Error + Send + Sync>> {
         writers.spawn(async move {
             let mut written = 0_u32;
             while started.elapsed() < period {
-                log.write(Record::new(TransactionId::generate(), Direction::Outgoing, route.clone())).await?;
+                log.append([Record::new(TransactionId::generate(), Direction::Outgoing, route.clone())]).await?;
                 written += 1;
             }
             Ok::<_, Box<dyn Error + Send + Sync>>(written)

@@ -1,0 +1,100 @@
+"""Paging, `verify` and `reconcile` at one and at ten million records."""
+
+import http.client
+import json
+import os
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from statistics import median
+
+from rig import CONSUMER, KERFSTOK, PRINCIPAL, PROVIDER, RARE, Peer, Rig, report, sql
+
+MILLION, GRANTS, REPEATS = 1_000_000, 2000, 21
+PER_SECOND = 10
+START = int(time.time()) - 20 * MILLION // PER_SECOND
+
+
+def add_grants(url: str, incoming: bool) -> None:
+    """Grant 1 is the rare Peer's, and one in 50 has a delegator."""
+    sql(
+        url,
+        f"""INSERT INTO routes SELECT n, sha256(n::text::bytea), {incoming}, '$1$3$grant' || n, 'service-' || n % 40,
+        CASE n WHEN 1 THEN '{RARE}' ELSE '{CONSUMER}' END, CASE n % 50 WHEN 0 THEN '{PRINCIPAL}' END, '{PROVIDER}'
+        FROM generate_series(1, {GRANTS}) AS n""",
+    )
+
+
+def add_records(first: int, last: int, url: str) -> None:
+    """The busiest grant has a fifth of the records, and the first ten records are the rare Peer's."""
+    share = "(hashint8(n) & 1048575) / 1048576.0::float8"
+    sql(
+        url,
+        f"""INSERT INTO records SELECT {START}000000 + n * {MILLION // PER_SECOND}, {START} + n / {PER_SECOND},
+        CASE WHEN n <= 10 THEN 1 ELSE 2 + floor({GRANTS - 1} * ({share}) ^ 5) END, lpad(to_hex(n), 32, '0')::uuid
+        FROM generate_series({first}::bigint, {last}) AS n;
+        UPDATE heads SET position = (SELECT max(position) FROM records) WHERE log = 'records'""",
+        "VACUUM ANALYZE",
+    )
+
+
+def pages(rig: Rig, provider: Peer) -> dict[str, float]:
+    """The milliseconds for a page of each kind, in the slower of the two orders."""
+
+    def get(connection: http.client.HTTPSConnection, query: str) -> tuple[float, str]:
+        started = time.perf_counter()
+        connection.request("GET", f"/v1/logs?limit=100&{query}")
+        body = connection.getresponse().read()
+        return (time.perf_counter() - started) * 1000, json.loads(body)["pagination"]["next_cursor"]
+
+    readers = {
+        peer: http.client.HTTPSConnection("localhost", provider.ports["manager"], context=rig.tls(peer))
+        for peer in (CONSUMER, PRINCIPAL, RARE)
+    }
+    long_ago = START + MILLION // PER_SECOND // 2
+    cases = {
+        "a Peer with most records": (CONSUMER, ""),
+        "a Peer with 10 old records": (RARE, ""),
+        "a delegator": (PRINCIPAL, ""),
+        "a quiet grant": (CONSUMER, f"grant_hash=$1$3$grant{GRANTS - 1}"),
+        "a filter that matches nothing": (CONSUMER, "service_name=none"),
+        "a narrow window long ago": (CONSUMER, f"after={long_ago}&before={long_ago + 30}"),
+        "a deep cursor": (CONSUMER, "cursor=" + get(readers[CONSUMER], f"before={long_ago}")[1]),
+    }
+    return {
+        name: max(
+            median(get(readers[peer], f"{query}&sort_order=SORT_ORDER_{order}")[0] for _ in range(REPEATS))
+            for order in ("ASCENDING", "DESCENDING")
+        )
+        for name, (peer, query) in cases.items()
+    }
+
+
+def timed(peer: Peer, expected: int, *arguments: str) -> str:
+    """Runs a command, whose report must be clean and name the expected number."""
+    started = time.monotonic()
+    with subprocess.Popen([KERFSTOK, *arguments, "--format", "json"], cwd=peer.folder, stdout=subprocess.PIPE) as child:
+        output = child.stdout.read() if child.stdout else b""
+        _, status, usage = os.wait4(child.pid, 0)
+    if status != 0 or str(expected).encode() not in output:
+        raise RuntimeError(f"{arguments[0]} gave {output[:1000]!r}")
+    return f"{time.monotonic() - started:.1f} s; {usage.ru_maxrss * 1024 / 1e6:.0f} MB"
+
+
+def history(rig: Rig) -> None:
+    consumer, provider = Peer(rig, CONSUMER, rig.database()), Peer(rig, PROVIDER, rig.database())
+    add_grants(consumer.url, incoming=False)
+    add_grants(provider.url, incoming=True)
+    times = []
+    for first, last in ((1, MILLION), (MILLION + 1, 10 * MILLION)):
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(partial(add_records, first, last), [consumer.url, provider.url]))
+        consumer.await_seal()
+        provider.await_seal()
+        times.append(pages(rig, provider))
+        for name, milliseconds in times[-1].items():
+            report(f"A page at {last:,}, {name}", f"{milliseconds:.2f} ms; {milliseconds / times[0][name]:.2f}×")
+        report(f"`verify` at {last:,}", timed(provider, last, "verify"))
+        theirs = ("--peer", PROVIDER, "--manager", provider.manager)
+        report(f"`reconcile` at {last:,}", timed(consumer, last - 10, "reconcile", *theirs))
