@@ -40,6 +40,16 @@ pub(crate) fn parse(text: &str, zone: &TimeZone, now: Timestamp) -> Result<Times
     }))
 }
 
+/// A length of time on the calendar, such as `7y`.
+pub(crate) fn parse_span(text: &str) -> Result<jiff::Span, &'static str> {
+    // Somebody who writes "18m" for a retention or a contract means months, and would get minutes.
+    if text.trim().strip_suffix(['m', 'M']).is_some_and(|number| number.trim().parse::<u64>().is_ok()) {
+        return Err("write months or minutes in full");
+    }
+    let span = text.trim().parse::<jiff::Span>().ok().filter(|span| span.is_positive());
+    span.ok_or("use a length of time such as \"7y\", \"18months\" or \"90d\"")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

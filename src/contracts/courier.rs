@@ -6,7 +6,7 @@ use futures_util::future::join_all;
 
 use super::{Book, Negotiator};
 use crate::fsc;
-use crate::fsc::contract::SignatureType;
+use crate::fsc::contract::{Contract, SignatureType};
 use crate::metrics::METRICS;
 use crate::store::{Delivery, StoreError};
 
@@ -88,13 +88,18 @@ impl Negotiator {
             && book.sender(contract) == Some(own)
             && !contract.signatures.has_any_of(&delivery.peer_id);
         let sent = manager.sign(&self.role.address, &contract.content, (!submits).then_some(kind), jws).await;
-        // Ending a contract is how an operator gives up on a Peer that refuses it and has never signed it.
-        let given_up = contract.state(fsc::now()).has_ended() && !contract.signatures.has_any_of(&delivery.peer_id);
-        match sent {
-            Err(error) if error.is_passing() || !given_up => {
-                Err(Failure { error: error.to_string(), refused: !error.is_passing() })
+        sent.map_err(|error| Failure { error: error.to_string(), refused: !error.is_passing() })
+    }
+
+    /// Stops sending a contract to the Peers that have refused it and never signed it.
+    pub(super) async fn give_up_on_refusers(&self, contract: &Contract) -> Result<(), StoreError> {
+        for Delivery { hash, signature, peer_id, refused, .. } in self.store.deliveries().await? {
+            let never_took_it =
+                refused && signature == SignatureType::Accept && !contract.signatures.has_any_of(&peer_id);
+            if hash == contract.content.hash && never_took_it {
+                self.store.abandon_deliveries(&hash, &peer_id).await?;
             }
-            _ => Ok(()),
         }
+        Ok(())
     }
 }

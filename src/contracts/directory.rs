@@ -1,7 +1,10 @@
 //! Finding other Peers and their Services, and being found.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
+
+use futures_util::future::join_all;
 
 use super::Negotiator;
 use crate::fsc::contract::{KnownPeer, ServiceListing};
@@ -28,6 +31,20 @@ impl Negotiator {
             }
             retry = if wait == ROUND { Duration::from_secs(1) } else { (retry * 2).min(ROUND / 2) };
             tokio::time::sleep(wait).await;
+        }
+    }
+
+    /// Tells the Peers on our contracts where we are, once, in case we have moved and they ask no Directory.
+    pub(crate) async fn greet_partners(self) {
+        let book = Arc::clone(&self.ledger.recent());
+        let current = book.contracts().filter(|contract| !contract.state(fsc::now()).has_ended());
+        let partners: BTreeSet<_> = current.flat_map(|contract| &contract.content.peers).collect();
+        for id in partners {
+            if let Some(peer) = book.peer(id).filter(|_| id != self.own_id())
+                && let Err(error) = self.client.manager(id, &peer.manager_address).announce(&self.role.address).await
+            {
+                tracing::info!("could not announce this Peer: {error}");
+            }
         }
     }
 
@@ -62,18 +79,16 @@ impl Negotiator {
     /// The Peers that we or our Directories know.
     pub(crate) async fn all_peers(&self) -> Result<Vec<KnownPeer>, Refusal> {
         let mut all: Vec<_> = self.ledger.current().await?.peers().cloned().collect();
-        for directory in self.directories().collect::<Vec<_>>() {
-            all.extend(directory.peers(None).await.map_err(unanswered)?);
-        }
+        let answers = join_all(self.directories().map(|directory| async move { directory.peers(None).await })).await;
+        all.extend(gathered(answers)?);
         Ok(BTreeMap::from_iter(all.into_iter().map(|peer| (peer.id.clone(), peer))).into_values().collect())
     }
 
     /// The Services that we or our Directories list: all, or those of one Peer.
     pub(crate) async fn all_services(&self, only: Option<&PeerId>) -> Result<Vec<ServiceListing>, Refusal> {
         let mut all = self.ledger.current().await?.services(fsc::now());
-        for directory in self.directories().collect::<Vec<_>>() {
-            all.extend(directory.services(only).await.map_err(unanswered)?);
-        }
+        let answers = join_all(self.directories().map(|directory| async move { directory.services(only).await })).await;
+        all.extend(gathered(answers)?);
         all.retain(|listing| only.is_none_or(|peer| listing.data.peer.id == *peer));
         let keyed = all.into_iter().map(|listing| ((listing.data.peer.id.clone(), listing.data.name.clone()), listing));
         Ok(BTreeMap::from_iter(keyed).into_values().collect())
@@ -97,7 +112,10 @@ impl Negotiator {
             }
             None => {
                 self.manager_of(provider).await?;
-                self.all_services(Some(provider)).await?
+                let advise = |refusal: Refusal| {
+                    Refusal::new(refusal.code(), format!("{refusal}; or name the provider's Manager"))
+                };
+                self.all_services(Some(provider)).await.map_err(advise)?
             }
         };
         // A Service need not be published.
@@ -143,6 +161,15 @@ impl Negotiator {
         }
         self.store.remember_peer(&peer).await
     }
+}
+
+/// One Directory that answers is enough.
+fn gathered<T>(answers: Vec<Result<Vec<T>, ManagerError>>) -> Result<Vec<T>, Refusal> {
+    if let Some(Err(error)) = answers.first().filter(|_| answers.iter().all(Result::is_err)) {
+        return Err(unanswered(error.clone()));
+    }
+    let warn = |error: &ManagerError| tracing::warn!("the list may be incomplete: {error}");
+    Ok(answers.into_iter().filter_map(|answer| answer.inspect_err(warn).ok()).flatten().collect())
 }
 
 fn unanswered(error: ManagerError) -> Refusal {

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{Book, Negotiator};
-use crate::fsc::contract::{Content, ContractState, Grant, KnownPeer, SignatureType, Signed};
+use crate::fsc::contract::{Content, Contract, ContractState, Grant, KnownPeer, SignatureType, Signed};
 use crate::fsc::{self, ErrorCode, PeerId, Refusal, rfc3339};
 use crate::pki::{Certificate, Jws, JwsError, Usage};
 use crate::store::NewSignature;
@@ -50,28 +50,36 @@ impl Negotiator {
         if !self.store.add_signature(new, &[], 0).await? {
             return Err(invalid(format!("content.iv: another contract has {}", content.iv)));
         }
-        self.accept_if_ours_to_list(&content.hash).await
+        let book = self.ledger.current().await?;
+        if let Some(contract) = book.contract(&content.hash)
+            && let Some(answer) = self.answer_to(contract, kind)
+        {
+            self.place(&content, answer, fsc::now()).await?;
+            self.queued.notify_one();
+        }
+        Ok(())
     }
 
-    /// A Directory accepts a publication that asks nothing else of it.
-    async fn accept_if_ours_to_list(&self, hash: &str) -> Result<(), Refusal> {
-        let (book, own) = (self.ledger.current().await?, self.own_id());
+    /// The signature that needs no operator.
+    fn answer_to(&self, contract: &Contract, received: SignatureType) -> Option<SignatureType> {
+        let own = self.own_id();
+        // A Peer that accepts what we have ended has not heard of that.
+        let mut endings = [SignatureType::Revoke, SignatureType::Reject].into_iter();
+        if let Some(ending) = endings.find(|&ending| contract.signatures.get(ending, own).is_some()) {
+            return (received == SignatureType::Accept).then_some(ending);
+        }
+        // A Directory accepts a publication that asks nothing else of it.
         let only_lists = |grant: &Grant| {
             matches!(grant, Grant::Publication(it) if it.directory == *own
                 && it.provider.service_peer_id != *own
                 && it.provider.delegator_peer_id.as_ref() != Some(own))
         };
-        if let Some(contract) = book.contract(hash)
-            && self.role.is_directory
+        let accepts = self.role.is_directory
             && self.role.accepts_publications
             && contract.state(fsc::now()) == ContractState::Proposed
             && !contract.signatures.has_any_of(own)
-            && contract.content.grants.iter().all(only_lists)
-        {
-            self.place(&contract.content, SignatureType::Accept, fsc::now()).await?;
-            self.queued.notify_one();
-        }
-        Ok(())
+            && contract.content.grants.iter().all(only_lists);
+        accepts.then_some(SignatureType::Accept)
     }
 
     fn check_parties(&self, content: &Content, sender: &PeerId) -> Result<(), Refusal> {

@@ -1,6 +1,7 @@
 //! What this Peer's operator does: request, publish, accept, reject and revoke.
 
-use jiff::{Span, Timestamp, tz::TimeZone};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
@@ -10,6 +11,7 @@ use super::receive::invalid;
 use super::{Negotiator, Summary};
 use crate::fsc::contract::{Content, GrantType, Identification, ListedService, SignatureType, Signed};
 use crate::fsc::{self, Address, ErrorCode, PeerId, Refusal, ServiceName};
+use crate::moment;
 use crate::store::NewSignature;
 use crate::text::quoted;
 
@@ -62,9 +64,7 @@ impl Negotiator {
             return Err(invalid("this Peer's certificate is not for that domain name".into()));
         }
         let publisher = self.locate_service(&peer_id, &service, manager.as_ref()).await?;
-        if let Some(principal) = &on_behalf_of {
-            self.manager_of(principal).await?;
-        }
+        self.check_delegator(on_behalf_of.as_ref()).await?;
         let service =
             json!({ "type": ListedService::type_of(publisher.is_some()), "peer_id": peer_id, "name": service });
         let grant = json!({
@@ -81,9 +81,7 @@ impl Negotiator {
         let not_after = end_after(valid_for.as_deref())?;
         let unknown = || invalid(format!("there is no Service {name} in `inway.services` or `manager.services`"));
         let protocol = self.offer(&name).ok_or_else(unknown)?.protocol;
-        if let Some(delegator) = &on_behalf_of {
-            self.manager_of(delegator).await?;
-        }
+        self.check_delegator(on_behalf_of.as_ref()).await?;
         let others = self.directories().map(|directory| directory.peer().clone());
         let mut summaries = Vec::new();
         for directory in others.chain(self.role.is_directory.then(|| self.own_id().clone())).collect::<Vec<_>>() {
@@ -110,20 +108,34 @@ impl Negotiator {
             SignatureType::Accept if state.has_ended() => format!("it is {state}"),
             SignatureType::Reject if accepted.is_some() => "we have accepted it; revoke it".into(),
             SignatureType::Revoke if accepted.is_none() => "we have not accepted it; reject it".into(),
-            _ => return self.sign_and_send(&contract.content, kind).await,
+            _ => {
+                self.place(&contract.content, kind, fsc::now() + LEASE).await?;
+                if kind == SignatureType::Revoke {
+                    self.give_up_on_refusers(contract).await?;
+                }
+                return self.send_now(&contract.content, kind).await;
+            }
         };
         Err(Refusal::new(ErrorCode::ContractStateConflict, format!("cannot {kind} this contract: {objection}")))
+    }
+
+    async fn check_delegator(&self, delegator: Option<&PeerId>) -> Result<(), Refusal> {
+        match delegator {
+            Some(own) if own == self.own_id() => Err(invalid(format!("{own} is this Peer, which needs no delegation"))),
+            Some(other) => self.manager_of(other).await.map(drop),
+            None => Ok(()),
+        }
     }
 
     async fn submit(&self, grant: Value, not_after: i64) -> Result<Summary, Refusal> {
         let content = Content::draft(&self.client.local().group, grant, fsc::now(), not_after)?;
         self.check_grants(&content, None)?;
-        self.sign_and_send(&content, SignatureType::Accept).await
+        self.place(&content, SignatureType::Accept, fsc::now() + LEASE).await?;
+        self.send_now(&content, SignatureType::Accept).await
     }
 
     /// The first attempt is made here, so that the operator sees how it went.
-    async fn sign_and_send(&self, content: &Content, kind: SignatureType) -> Result<Summary, Refusal> {
-        self.place(content, kind, fsc::now() + LEASE).await?;
+    async fn send_now(&self, content: &Content, kind: SignatureType) -> Result<Summary, Refusal> {
         let mut deliveries = self.store.deliveries().await?;
         deliveries.retain(|delivery| delivery.hash == content.hash && delivery.signature == kind);
         self.deliver(deliveries).await?;
@@ -156,8 +168,8 @@ fn extended(mut object: Value, delegator: Option<PeerId>, properties: Option<Map
 
 fn end_after(period: Option<&str>) -> Result<i64, Refusal> {
     let period = period.unwrap_or("1y");
-    let span = period.parse::<Span>().ok().filter(|span| span.is_positive());
-    let end = span.and_then(|span| Timestamp::now().to_zoned_datetime(TimeZone::UTC).checked_add(span).ok());
-    end.map(|end| end.timestamp().as_second())
-        .ok_or_else(|| invalid(format!("{} is not a period such as 90d or 3y", quoted(period))))
+    let unusable = |reason: &str| invalid(format!("the period {}: {reason}", quoted(period)));
+    let span = moment::parse_span(period).map_err(unusable)?;
+    let end = Timestamp::now().to_zoned_datetime(TimeZone::UTC).checked_add(span);
+    end.map(|end| end.timestamp().as_second()).map_err(|_| unusable("it is too long"))
 }

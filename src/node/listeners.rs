@@ -61,6 +61,7 @@ pub(super) async fn start(
         bind("manager", section.listen, Some(local.server_tls()))?.serve(router, Domain::Manager, limits, shutdown);
         // Only now, for a Peer that gets our signature comes for our keys.
         shutdown.spawn(negotiator.clone().keep_delivering());
+        shutdown.spawn(negotiator.clone().greet_partners());
         shutdown.spawn(negotiator.keep_in_touch());
     }
     if let Some(section) = &config.inway {

@@ -14,9 +14,12 @@ use crate::fsc::contract::{Connection, Contract, ContractState};
 use crate::fsc::{self, Address, ErrorCode, GrantHash, PeerId, Refusal, ServiceName, header};
 use crate::peer_client::PeerClient;
 use crate::proxy::Protocol;
+use crate::text::quoted;
 
 /// The most grants from contracts whose tokens are kept.
 const MAX_SOURCES: usize = 10_000;
+/// The length of a Peer ID in Dutch government.
+const OIN_DIGITS: usize = 20;
 
 /// Leave to call a Service, and where its tokens come from.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -105,18 +108,15 @@ impl Grants {
         let (source, rest) = if let Some(source) = self.by_alias.get(first) {
             (source.clone(), rest)
         } else if let Some(AliasTarget { peer_id, service, on_behalf_of }) = self.targets.get(first) {
-            let none = || {
-                Refusal::new(
-                    ErrorCode::NoValidContract,
-                    format!("there is no contract for {service} of Peer {peer_id}"),
-                )
-            };
             let found = self.best(book, peer_id.as_str(), service.as_str(), on_behalf_of.as_ref());
-            let (contract, grant) = found.ok_or_else(none)?;
+            let (contract, grant) = found.ok_or_else(|| no_contract(peer_id.as_str(), service.as_str()))?;
             (self.under(book, contract, grant)?, rest)
         } else {
             let (service, rest) = split_segment(&rest).ok_or_else(missing)?;
-            let (contract, grant) = self.best(book, first, service, None).ok_or_else(missing)?;
+            let (contract, grant) = self.best(book, first, service, None).ok_or_else(|| {
+                let names_a_peer = first.len() == OIN_DIGITS && first.bytes().all(|byte| byte.is_ascii_digit());
+                if names_a_peer { no_contract(first, service) } else { missing() }
+            })?;
             (self.under(book, contract, grant)?, rest)
         };
         *uri = rest;
@@ -168,4 +168,8 @@ impl Grants {
 
 fn unknown_hash(reason: impl std::fmt::Display) -> Refusal {
     Refusal::new(ErrorCode::UnknownGrantHash, format!("Fsc-Grant-Hash: {reason}"))
+}
+
+fn no_contract(provider: &str, service: &str) -> Refusal {
+    Refusal::new(ErrorCode::NoValidContract, format!("there is no contract for {} of Peer {provider}", quoted(service)))
 }

@@ -59,6 +59,15 @@ impl Store {
         session.commit().await.map(|()| updated)
     }
 
+    pub(crate) async fn abandon_deliveries(&self, hash: &str, peer: &PeerId) -> Result<(), StoreError> {
+        let rows = deliveries::table
+            .filter(deliveries::hash.eq(hash.to_owned()))
+            .filter(deliveries::peer_id.eq(peer.to_string()));
+        let mut session = self.write().await?;
+        session.execute(diesel::delete(rows)).await?;
+        session.commit().await
+    }
+
     /// Unless it has been queued anew since.
     pub(crate) async fn finish_delivery(&self, done: &Delivery) -> Result<(), StoreError> {
         let row = deliveries::table.find(done.key()).filter(deliveries::due.eq(done.next_attempt));

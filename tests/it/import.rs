@@ -66,7 +66,7 @@ async fn another_gateway_writes_all_or_nothing(kind: Kind) {
     }
     assert!(write(json!([sent])).tls(world.consumer.client_tls(&internal)).try_send().await.is_err());
     assert_eq!(write(json!([sent])).send().await.status, 204);
-    assert_eq!(peer.records(&world.consumer, &format!("before={}", now() - DAY)).await, [record.clone()]);
+    assert_eq!(peer.records(&world.consumer, &format!("before={}", now() - DAY)).await, std::slice::from_ref(&record));
     assert_eq!(call("/v1/logs?group_id=test").send().await.json()["records"], json!([record]));
     assert_eq!(call(&format!("/v1/logs?peer_id={}", world.stranger.id)).send().await.json()["records"], json!([]));
     call("/v1/logs?group_id=other").send().await.refused(400, "MANAGER", "ERROR_CODE_INVALID_PARAMETER");

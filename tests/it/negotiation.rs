@@ -78,7 +78,7 @@ async fn signatures_outlast_an_outage_and_restarts(kind: Kind) {
     provider.kill();
     assert!(provider.run(&["check"]).await.stdout.contains("is not delivered"));
 
-    // It comes back at another address, which only the Directory learns.
+    // It comes back at another address.
     let port = free_port();
     consumer.settings["manager"]["listen"] = format!("127.0.0.1:{port}").into();
     consumer.settings["manager"]["address"] = format!("https://localhost:{port}").into();
@@ -87,6 +87,34 @@ async fn signatures_outlast_an_outage_and_restarts(kind: Kind) {
     consumer.await_state(&hash, "valid").await;
     call(&consumer, "/parking").send().await.ok();
     eventually("the outbox is empty", async || provider.database.number("SELECT count(*) FROM deliveries") == 0).await;
+}
+
+#[tokio::test]
+async fn a_revocation_that_was_refused_at_first_still_arrives() {
+    let world = World::new().await;
+    let [mut consumer, provider, _directory] = group(&world, json!({})).await;
+    let hash = consumer.request(&world.provider, &["parking"]).await;
+    // The provider cannot fetch the key of a Manager that is down.
+    consumer.kill();
+    assert!(consumer.run(&["contract", "revoke", &hash]).await.exits(1).stdout.contains("serves no JWKS"));
+    consumer.start().await;
+    provider.await_state(&hash, "revoked").await;
+}
+
+#[tokio::test]
+async fn a_peer_that_moves_tells_its_partners_and_one_directory_is_enough() {
+    let world = World::new().await;
+    let [mut consumer, mut provider, _directory] = group(&world, json!({})).await;
+    let dead = json!({"peer_id": world.principal.id, "address": format!("https://localhost:{}", free_port())});
+    consumer.settings["manager"]["directories"].as_array_mut().unwrap().insert(0, dead);
+    provider.accept(&consumer.request(&world.provider, &["parking"]).await).await;
+
+    provider.kill();
+    let port = free_port();
+    let moved = json!({"listen": format!("127.0.0.1:{port}"), "address": format!("https://localhost:{port}")});
+    provider.settings["manager"] = moved;
+    provider.start().await;
+    eventually("calls find it", async || call(&consumer, "/parking").send().await.status == 200).await;
 }
 
 #[tokio::test]
@@ -151,8 +179,14 @@ async fn a_refusal_reaches_the_senders_operator() {
     let [consumer, provider, _directory] = group(&world, json!({})).await;
     let ran = consumer.run(&["contract", "request", &world.provider.id, "parkign"]).await.exits(1);
     assert!(ran.stdout.contains("422") && ran.stdout.contains("does not offer a Service parkign"), "{ran:?}");
-    consumer.run(&["contract", "revoke", ran.stdout.split_whitespace().nth(1).unwrap()]).await;
-    eventually("it is given up", async || consumer.database.number("SELECT count(*) FROM deliveries") == 0).await;
+    consumer.run(&["contract", "revoke", ran.stdout.split_whitespace().nth(1).unwrap()]).await.exits(0);
+    assert_eq!(consumer.database.number("SELECT count(*) FROM deliveries"), 0);
+    for (flags, cause) in [(["--valid-for", "18m"], "in full"), (["--on-behalf-of", &world.consumer.id], "this Peer")] {
+        let ran = consumer.run(&[&["contract", "request", &world.provider.id, "parking"], &flags[..]].concat()).await;
+        assert!(ran.exits(2).stderr.contains(cause));
+    }
+    let direct = call(&consumer, &format!("/{}/parking", world.provider.id)).send().await;
+    direct.refused(403, "OUTWAY", "ERROR_CODE_NO_VALID_CONTRACT");
     assert!(
         consumer.run(&["contract", "request", "12345", "parking"]).await.exits(2).stderr.contains("no Directory knows")
     );

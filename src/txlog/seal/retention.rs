@@ -225,13 +225,7 @@ impl FromStr for Period {
     type Err = InvalidValue;
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let invalid = |reason| InvalidValue::new("retention period", text, reason);
-        // Somebody who writes "18m" here means months, and would lose the whole log within the hour.
-        if text.trim().strip_suffix(['m', 'M']).is_some_and(|number| number.trim().parse::<u64>().is_ok()) {
-            return Err(invalid("write months or minutes in full"));
-        }
-        let span = text.trim().parse::<Span>().ok().filter(|span| span.is_positive());
-        span.map(Self).ok_or_else(|| invalid("use a length of time such as \"7y\", \"18months\" or \"90d\""))
+        crate::moment::parse_span(text).map(Self).map_err(|reason| InvalidValue::new("retention period", text, reason))
     }
 }
 
