@@ -111,9 +111,11 @@ impl Link {
         distinct.sort_unstable();
         distinct.dedup();
         let count = distinct.len();
+        let is_used =
+            self.connection.dialect(sql![" = ANY(", List::Integers(distinct.clone()), "::bigint[])"], any_of(distinct));
         let routes_hold = sql![
             sql![" AND routes_version = ", self.routes_version],
-            sql![" AND (SELECT count(*) FROM routes WHERE id", any_of(distinct), ") = ", count],
+            sql![" AND (SELECT count(*) FROM routes WHERE id", is_used, ") = ", count],
         ];
         if let Connection::Sqlite(sqlite) = &mut self.connection {
             let committed =

@@ -35,7 +35,7 @@ enum Part {
     Sql(&'static str),
     Integer(i64),
     Text(String),
-    /// Only PostgreSQL has arrays.
+    /// Only PostgreSQL has arrays. It goes in a subquery, for a planner that sees its length plans every execution anew.
     Array(List),
     AnyOf(List),
 }
@@ -108,7 +108,7 @@ impl<Row> QueryFragment<Pg> for Sql<Row> {
                 Part::Integer(value) => out.push_bind_param::<BigInt, _>(value)?,
                 Part::Text(value) => out.push_bind_param::<Text, _>(value)?,
                 Part::Array(list) | Part::AnyOf(list) => {
-                    out.push_sql(if matches!(part, Part::AnyOf(_)) { " = ANY(" } else { "(" });
+                    out.push_sql(if matches!(part, Part::AnyOf(_)) { " = ANY(" } else { "(SELECT " });
                     match list {
                         List::Integers(values) => out.push_bind_param::<Array<BigInt>, _>(values)?,
                         List::Texts(values) => out.push_bind_param::<Array<Text>, _>(values)?,
