@@ -14,7 +14,7 @@ from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsSer
 from rig import CONSUMER, PROVIDER, Peer, Rig, postgres_program, report, run, sql
 
 SECONDS, PAIRS, CLIENTS = 3, 3, 64
-EXPORTS, BATCH = 64, 512
+EXPORTS, BATCH = 128, 512
 PLAIN_RECORDS = """CREATE TABLE plain (id bigserial PRIMARY KEY, transaction_id uuid, direction text, grant_hash text,
     source jsonb, destination jsonb, service_name text, created_at timestamptz);
     CREATE INDEX ON plain (transaction_id)"""

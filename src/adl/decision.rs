@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use super::{Facets, Json, Redaction, shapes};
+use super::{Facets, Json, Keys, Redaction, shapes};
 use crate::fsc::{Trace, sha256};
 
 const MAX_DEPTH: usize = 64;
@@ -17,8 +17,7 @@ pub(crate) struct Decision {
     pub(crate) decided_at: i64,
     /// The same for a record that is submitted again.
     pub(crate) digest: [u8; 16],
-    /// What it can be found by.
-    pub(crate) keys: Vec<i64>,
+    pub(crate) keys: Keys,
     _redacted: (),
 }
 

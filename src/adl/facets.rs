@@ -38,9 +38,22 @@ pub(crate) enum Facet {
     Resource,
     Subject,
     Action,
-    Outcome,
-    Kind,
-    Level,
+    /// Outcome, kind and level in one, for there are few combinations and every key costs an index entry.
+    Class,
+}
+
+/// What a decision can be found by.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Keys {
+    /// For each facet, the key of its first value. Most decisions have no second.
+    pub(crate) first: [Option<i64>; Facet::ALL.len()],
+    pub(crate) further: Vec<i64>,
+}
+
+/// A decision passes if it has one of these keys.
+pub(crate) struct Filter {
+    pub(crate) facet: Facet,
+    pub(crate) keys: Vec<i64>,
 }
 
 #[derive(Debug)]
@@ -108,28 +121,40 @@ impl Facets {
         Self::reason(&for_admin).or_else(|| Self::reason(response)).or_else(failure)
     }
 
-    pub(super) fn keys(&self) -> Vec<i64> {
+    pub(super) fn keys(&self) -> Keys {
+        let class = self.kind.map(|kind| class(self.outcome, kind, self.level));
         let lists = [
-            (Facet::Transaction, self.transaction_id.as_slice()),
-            (Facet::Trace, self.trace_id.as_slice()),
-            (Facet::DataSubject, &self.data_subjects),
-            (Facet::Resource, &self.resources),
-            (Facet::Subject, &self.subjects),
-            (Facet::Action, &self.actions),
+            self.transaction_id.as_slice(),
+            self.trace_id.as_slice(),
+            &self.data_subjects,
+            &self.resources,
+            &self.subjects,
+            &self.actions,
+            class.as_slice(),
         ];
-        let mut keys: Vec<i64> =
-            lists.iter().flat_map(|(facet, values)| values.iter().map(|value| facet.key(value))).collect();
-        keys.extend([Facet::Outcome.key(self.outcome.word()), Facet::Level.key(&self.level.to_string())]);
-        keys.extend(self.kind.map(|kind| Facet::Kind.key(kind.event_name())));
-        keys.sort_unstable();
-        keys.dedup();
+        let mut keys = Keys::default();
+        for (facet, values) in Facet::ALL.into_iter().zip(lists) {
+            let mut hashed = values.iter().map(|value| facet.key(value));
+            keys.first[facet as usize] = hashed.next();
+            keys.further.extend(hashed);
+        }
+        keys.further.sort_unstable();
+        keys.further.dedup();
         keys
     }
 }
 
+/// The value of [`Facet::Class`].
+pub(super) fn class(outcome: Outcome, kind: Kind, level: u8) -> String {
+    format!("{} {} {level}", outcome.word(), kind.event_name())
+}
+
 impl Facet {
-    /// Its name as a parameter. Stored keys depend on it.
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) const ALL: [Self; 7] =
+        [Self::Transaction, Self::Trace, Self::DataSubject, Self::Resource, Self::Subject, Self::Action, Self::Class];
+
+    /// Its name as a parameter and as a column. Stored keys depend on it.
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Transaction => "transaction_id",
             Self::Trace => "trace_id",
@@ -137,9 +162,7 @@ impl Facet {
             Self::Resource => "resource",
             Self::Subject => "subject",
             Self::Action => "action",
-            Self::Outcome => "outcome",
-            Self::Kind => "type",
-            Self::Level => "level",
+            Self::Class => "class",
         }
     }
 
@@ -151,7 +174,7 @@ impl Facet {
 }
 
 impl Kind {
-    const ALL: [Self; 5] =
+    pub(crate) const ALL: [Self; 5] =
         [Self::Evaluation, Self::Evaluations, Self::SearchSubject, Self::SearchAction, Self::SearchResource];
 
     pub(crate) fn event_name(self) -> &'static str {
@@ -191,6 +214,8 @@ impl FromStr for Kind {
 }
 
 impl Outcome {
+    pub(crate) const ALL: [Self; 5] = [Self::Allow, Self::Deny, Self::Mixed, Self::Error, Self::Unknown];
+
     pub(crate) fn word(self) -> &'static str {
         match self {
             Self::Allow => "allow",

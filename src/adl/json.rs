@@ -195,7 +195,8 @@ impl Text {
 
 impl From<String> for Text {
     fn from(plain: String) -> Self {
-        if !plain.bytes().any(needs_escape) {
+        // Without an early exit the loop is vectorised.
+        if !plain.bytes().fold(false, |found, byte| found | needs_escape(byte)) {
             return Self(plain);
         }
         let mut text = Self(String::with_capacity(plain.len() + 16));
@@ -213,6 +214,10 @@ impl From<&str> for Text {
 impl PartialEq<str> for Text {
     fn eq(&self, plain: &str) -> bool {
         match self.0.len() {
+            // Most comparisons end here: a name that starts differently, and not with an escape.
+            _ if self.0.bytes().next().is_some_and(|first| first != b'\\' && Some(first) != plain.bytes().next()) => {
+                false
+            }
             length if length == plain.len() => self.0 == plain && !plain.contains('\\'),
             length => length > plain.len() && self.0.contains('\\') && self.decoded() == plain,
         }

@@ -13,7 +13,7 @@ mod shapes;
 
 pub(crate) use batch::{Batch, Rejection};
 pub(crate) use decision::{Decision, StoredDecision};
-pub(crate) use facets::{Facets, Kind, Outcome};
+pub(crate) use facets::{Facet, Facets, Filter, Keys, Kind, Outcome};
 pub(crate) use json::Json;
 pub(crate) use own::Evaluation;
 pub(crate) use query::{DecisionCursor, DecisionPage, DecisionParameters, DecisionQuery};

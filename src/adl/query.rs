@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::Serialize;
 use utoipa::{IntoParams, ToSchema};
 
-use super::facets::Facet;
+use super::facets::{Facet, Filter, class};
 use super::{Json, Kind, Outcome, Redaction, StoredDecision};
 use crate::fsc::{InvalidValue, Order, Pagination, Parameters, Refusal, Trace, TransactionId};
 
@@ -130,23 +130,27 @@ impl DecisionQuery {
         })
     }
 
-    /// For each filter, the most telling first: the keys of which a decision must have one.
-    pub(crate) fn keys(&self, redaction: &Redaction) -> Vec<Vec<i64>> {
-        let keys = |(facet, value): (Facet, String)| {
-            let masked = redaction.pseudonym(&value).filter(|_| facet < Facet::Outcome);
-            masked.iter().chain([&value]).map(|value| facet.key(value)).collect()
+    /// The filters as the store applies them, the most telling first.
+    pub(crate) fn keys(&self, redaction: &Redaction) -> Vec<Filter> {
+        let filter = |(facet, value): (Facet, String)| {
+            let keys = redaction.pseudonym(&value).iter().chain([&value]).map(|value| facet.key(value)).collect();
+            Filter { facet, keys }
         };
-        self.filters.given().map(keys).collect()
+        self.filters.values().map(filter).chain(self.filters.classes()).collect()
     }
 
     /// What was asked, for the record of this reading.
     pub(crate) fn described(&self, redaction: &Redaction) -> Json {
-        let filters = self.filters.given().map(|(facet, value)| match facet {
-            Facet::DataSubject | Facet::Subject | Facet::Resource | Facet::Action => {
-                (facet.name(), redaction.disguised(&value))
-            }
-            _ => (facet.name(), value.into()),
+        let values = self.filters.values().map(|(facet, value)| match facet {
+            Facet::Transaction | Facet::Trace => (facet.name(), value.into()),
+            _ => (facet.name(), redaction.disguised(&value)),
         });
+        let class = [
+            self.filters.outcome.map(|outcome| ("outcome", outcome.word().into())),
+            self.filters.kind.map(|kind| ("type", kind.event_name().into())),
+            self.filters.level.map(|level| ("level", level.to_string().into())),
+        ];
+        let filters = values.chain(class.into_iter().flatten());
         let times = [("after", self.after), ("before", self.before)];
         Json::object(
             filters.chain(times.into_iter().filter_map(|(name, time)| Some((name, Json::Number(time?.to_string()))))),
@@ -159,7 +163,7 @@ impl DecisionParameters {
         Self { transaction_id: Some(id), ..Self::default() }
     }
 
-    fn given(&self) -> impl Iterator<Item = (Facet, String)> + use<> {
+    fn values(&self) -> impl Iterator<Item = (Facet, String)> + use<> {
         let all = [
             (Facet::Transaction, self.transaction_id.map(|id| id.to_string())),
             (Facet::Trace, self.trace_id.clone()),
@@ -167,11 +171,24 @@ impl DecisionParameters {
             (Facet::Resource, self.resource.clone()),
             (Facet::Subject, self.subject.clone()),
             (Facet::Action, self.action.clone()),
-            (Facet::Outcome, self.outcome.map(|outcome| outcome.word().to_owned())),
-            (Facet::Kind, self.kind.map(|kind| kind.event_name().to_owned())),
-            (Facet::Level, self.level.map(|level| level.to_string())),
         ];
         all.into_iter().filter_map(|(facet, value)| Some((facet, value?)))
+    }
+
+    /// Every class that fits the outcome, kind and level, if any of those is asked for.
+    fn classes(&self) -> Option<Filter> {
+        fn allowed<T: Copy>(asked: Option<T>, all: &[T]) -> Vec<T> {
+            asked.map_or_else(|| all.to_vec(), |one| vec![one])
+        }
+        let mut keys = Vec::new();
+        for outcome in allowed(self.outcome, &Outcome::ALL) {
+            for kind in allowed(self.kind, &Kind::ALL) {
+                let levels = allowed(self.level, &[1, 2, 3, 4]).into_iter();
+                keys.extend(levels.map(|level| Facet::Class.key(&class(outcome, kind, level))));
+            }
+        }
+        let is_asked = self.outcome.is_some() || self.kind.is_some() || self.level.is_some();
+        is_asked.then_some(Filter { facet: Facet::Class, keys })
     }
 }
 

@@ -5,6 +5,8 @@ use std::collections::HashSet;
 use super::{AdminSection, Config, InwaySection, Listen, OutwaySection};
 use crate::fsc::Address;
 
+const MAX_THREADS: usize = 1024;
+
 fn require(holds: bool, problem: impl Into<String>) -> Result<(), String> {
     if holds { Ok(()) } else { Err(problem.into()) }
 }
@@ -16,6 +18,7 @@ impl Config {
             self.limits.idle_timeout >= self.limits.response_timeout,
             "`limits.idle_timeout` is shorter than `limits.response_timeout`, so it would cut off slow answers first",
         )?;
+        require(self.limits.threads <= MAX_THREADS, format!("`limits.threads` is more than {MAX_THREADS}"))?;
         let listeners = self.listeners();
         for (place, (name, Listen(address))) in listeners.iter().enumerate().filter(|(_, (_, at))| at.0.port() != 0) {
             if let Some((other, _)) = listeners[..place].iter().find(|(_, other)| other.0 == *address) {

@@ -58,7 +58,9 @@ impl Negotiator {
         let credential = self.client.local().credential.get();
         let identification = match domain_name {
             Some(domain_name) => Identification::Domain { domain_name },
-            None => Identification::Key { public_key_thumbprint: credential.certificate().public_key_thumbprint() },
+            None => {
+                Identification::Key { public_key_thumbprint: credential.certificate().public_key_thumbprint.clone() }
+            }
         };
         if !credential.certificate().is_identified_by(&identification) {
             return Err(invalid("this Peer's certificate is not for that domain name".into()));

@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::adl::{
-    Decision, DecisionPage, DecisionParameters, DecisionQuery, Evaluation, Json, Redaction, StoredDecision,
+    Decision, DecisionPage, DecisionParameters, DecisionQuery, Evaluation, Filter, Json, Redaction, StoredDecision,
 };
 use crate::fsc::{LogRecord, Query, Record, Trace, TransactionId};
 use crate::store::{Reader, Store, StoreError, Writer};
@@ -120,7 +120,7 @@ impl DecisionLog {
 pub(crate) struct Reading {
     store: Store,
     query: DecisionQuery,
-    keys: Vec<Vec<i64>>,
+    keys: Vec<Filter>,
     ready: Option<DecisionPage>,
 }
 

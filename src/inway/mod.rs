@@ -12,6 +12,7 @@ use axum::response::Response;
 use http::HeaderValue;
 pub(crate) use services::{OfferedService, Services};
 pub(crate) use signers::{SignerSource, Signers};
+use tower::util::option_layer;
 use tower::{Service, ServiceBuilder};
 
 use crate::contracts::Ledger;
@@ -31,7 +32,7 @@ pub(crate) fn service(
     ServiceBuilder::new()
         .layer(map_request_with_state((signers, ledger), verify_token))
         .layer(log)
-        .layer(map_request_with_state((pdp, Domain::Inway), pdp::enforce))
+        .layer(option_layer(pdp.map(|pdp| map_request_with_state((pdp, Domain::Inway), pdp::enforce))))
         .service_fn(move |request| forward(services.clone(), request))
 }
 

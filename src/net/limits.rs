@@ -28,6 +28,8 @@ pub(crate) struct Limits {
     pub(crate) max_connections: usize,
     #[serde(deserialize_with = "scalar::count")]
     pub(crate) max_header_bytes: usize,
+    #[serde(deserialize_with = "scalar::count")]
+    pub(crate) threads: usize,
 }
 
 impl Limits {
@@ -57,6 +59,8 @@ impl Default for Limits {
             shutdown_timeout: Duration::from_secs(25),
             max_connections: 10_000,
             max_header_bytes: 64 * 1024,
+            // A thread that is seldom idle serves a call for much less than two that wake each other.
+            threads: std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2)),
         }
     }
 }

@@ -20,9 +20,13 @@ impl Shutdown {
         tokio::spawn(self.drained.clone().run_until_cancelled_owned(work));
     }
 
-    /// A runtime on a thread of its own, for a listener whose work must not hold up calls.
-    pub(crate) fn own_thread(&self, name: &str) -> std::io::Result<tokio::runtime::Handle> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    /// A runtime of its own, for work that must neither wait for the rest nor hold it up.
+    pub(crate) fn runtime(&self, name: &str, threads: usize) -> std::io::Result<tokio::runtime::Handle> {
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(threads)
+            .thread_name(name)
+            .enable_all()
+            .build()?;
         let (handle, drained) = (runtime.handle().clone(), self.drained.clone());
         std::thread::Builder::new().name(name.to_owned()).spawn(move || runtime.block_on(drained.cancelled()))?;
         Ok(handle)

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Context;
+use tokio::runtime::Handle;
 
 use super::{Plan, role};
 use crate::admin::Admin;
@@ -29,14 +30,14 @@ pub(super) async fn start(
     store: &Store,
     shutdown: &Shutdown,
 ) -> anyhow::Result<()> {
-    let (local, limits, log) = (client.local(), config.limits, TransactionLog::new(store.clone()));
+    let (local, limits) = (client.local(), config.limits);
+    // Calls and their writers have threads of their own, so that sealing, signing and long pages delay none.
+    let calls = shutdown.runtime("calls", limits.threads)?;
+    let log = on(&calls, || TransactionLog::new(store.clone()));
     let decisions = || DecisionLog::new(store.clone(), plan.redaction.clone());
-    let pdp = config
-        .pdp
-        .as_ref()
-        .zip(plan.pdp)
-        .map(|(section, upstream)| pdp(section, upstream, store, &plan.redaction))
-        .transpose()?;
+    let pdp = config.pdp.as_ref().zip(plan.pdp);
+    let pdp = pdp.map(|(section, upstream)| on(&calls, || policy(section, upstream, store, &plan.redaction)));
+    let pdp = pdp.transpose()?;
     let bind = |name, Listen(address), tls| {
         Listener::bind(name, address, tls).with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))
     };
@@ -69,12 +70,14 @@ pub(super) async fn start(
         shutdown.spawn(signers.clone().keep_current());
         let layer = InwayLayer::new(log.clone()).format(config.group.transaction_id);
         let service = inway::service(signers, ledger.clone(), layer, pdp.clone(), Arc::new(plan.services));
+        let _there = calls.enter();
         bind("inway", section.listen, Some(local.server_tls()))?.serve(service, Domain::Inway, limits, shutdown);
     }
     if let Some(section) = &config.outway {
         let layer = OutwayLayer::new(log.clone()).format(config.group.transaction_id);
         let layer = layer.client_transaction_id(section.client_transaction_id);
         let service = outway::service(Arc::new(grants(section, ledger, client)), layer, pdp);
+        let _there = calls.enter();
         bind("outway", section.listen, plan.outway_tls)?.serve(service, Domain::Outway, limits, shutdown);
     }
     if let Some(section) = &config.txlog_api {
@@ -84,7 +87,7 @@ pub(super) async fn start(
     if let Some((section, (tls, token))) = config.decision_log.as_ref().zip(plan.decision_log) {
         let router = decision_api::router(decisions(), token);
         // Unzipping and parsing a large export takes long enough to delay the calls that would share its thread.
-        let runtime = shutdown.own_thread("decision_log")?;
+        let runtime = shutdown.runtime("decision_log", 1)?;
         let _there = runtime.enter();
         bind("decision_log", section.listen, Some(tls))?.serve(router, Domain::Manager, limits, shutdown);
     }
@@ -99,7 +102,13 @@ pub(super) async fn start(
     Ok(())
 }
 
-fn pdp(
+/// Makes something whose tasks belong on `runtime`.
+fn on<T>(runtime: &Handle, make: impl FnOnce() -> T) -> T {
+    let _there = runtime.enter();
+    make()
+}
+
+fn policy(
     section: &PdpSection,
     upstream: Upstream,
     store: &Store,

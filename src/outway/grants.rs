@@ -70,7 +70,7 @@ impl Grants {
         let picked = self.pick_from(&self.ledger.recent(), request);
         let Err(refusal) = picked else { return picked };
         // A command or another replica may have made a contract valid just now.
-        self.ledger.current().await.map_or(Err(refusal), |book| self.pick_from(&book, request))
+        Box::pin(self.ledger.current()).await.map_or(Err(refusal), |book| self.pick_from(&book, request))
     }
 
     /// It changes the request only when it succeeds.

@@ -14,6 +14,7 @@ use axum::response::Response;
 pub(crate) use grants::{AliasTarget, Grant, Grants};
 use http::Method;
 use tokens::{Ticket, TokenSource};
+use tower::util::option_layer;
 use tower::{Service, ServiceBuilder};
 
 use crate::fsc::{Domain, ErrorCode, Refusal, header};
@@ -30,7 +31,7 @@ pub(crate) fn service(
     ServiceBuilder::new()
         .layer(map_request_with_state(grants, pick_grant))
         .layer(axum::middleware::map_request(attach_token))
-        .layer(log.gate(map_request_with_state((pdp, Domain::Outway), pdp::enforce)))
+        .layer(log.gate(option_layer(pdp.map(|pdp| map_request_with_state((pdp, Domain::Outway), pdp::enforce)))))
         .service_fn(forward)
 }
 

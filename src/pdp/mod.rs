@@ -34,10 +34,9 @@ pub(crate) struct Pdp {
 
 /// A step in a gateway's request path, after the Transaction ID is settled.
 pub(crate) async fn enforce(
-    State((pdp, domain)): State<(Option<Arc<Pdp>>, Domain)>,
+    State((pdp, domain)): State<(Arc<Pdp>, Domain)>,
     request: Request,
 ) -> Result<Request, Response> {
-    let Some(pdp) = pdp else { return Ok(request) };
     let question = Question::about(&request, &pdp.credential_headers);
     // In a task of its own: a decision that has been taken is logged, also when the client hangs up.
     let verdict = tokio::spawn(async move { pdp.decide(question, domain).await }).await;

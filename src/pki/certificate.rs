@@ -24,6 +24,8 @@ pub(crate) struct Fields {
     pub(crate) thumbprint: String,
     /// The DER `SubjectPublicKeyInfo`.
     pub(crate) public_key: Vec<u8>,
+    /// Hexadecimal SHA-256 of that, as contracts name it.
+    pub(crate) public_key_thumbprint: String,
     pub(crate) not_before: i64,
     pub(crate) not_after: i64,
     pub(crate) subject: Name,
@@ -89,6 +91,7 @@ impl Certificate {
             der: der.to_vec().into(),
             thumbprint: Self::thumbprint_of(der),
             public_key: x509.public_key().raw.to_vec(),
+            public_key_thumbprint: hex::encode(sha256(x509.public_key().raw)),
             not_before: x509.validity().not_before.timestamp(),
             not_after: x509.validity().not_after.timestamp(),
             subject: x509.subject().into(),
@@ -108,11 +111,6 @@ impl Certificate {
         chain.iter().map(|certificate| certificate.der.clone()).collect()
     }
 
-    /// Lower-case hexadecimal SHA-256 of the public key, as a grant names an Outway.
-    pub(crate) fn public_key_thumbprint(&self) -> String {
-        hex::encode(sha256(&self.public_key))
-    }
-
     /// The certificates of a bundle that issued none of the others.
     pub(crate) fn leaves(bundle: &[Self]) -> impl Iterator<Item = &Self> {
         bundle.iter().filter(|leaf| !bundle.iter().any(|other| other != *leaf && other.issuer == leaf.subject))
@@ -122,7 +120,7 @@ impl Certificate {
     pub(crate) fn is_identified_by(&self, identification: &Identification) -> bool {
         match identification {
             Identification::Key { public_key_thumbprint } => {
-                public_key_thumbprint.eq_ignore_ascii_case(&self.public_key_thumbprint())
+                public_key_thumbprint.eq_ignore_ascii_case(&self.public_key_thumbprint)
             }
             Identification::Domain { domain_name } => self.covers(domain_name),
         }

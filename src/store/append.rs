@@ -123,16 +123,19 @@ impl Link {
             return sqlite.confirm_durable().map(|()| committed);
         }
         // One statement in autocommit: the head's lock is never held across a round trip.
-        let statement = sql![
-            sql!["WITH head AS (", store.take_positions("records", batch.len(), routes_hold), "), "],
-            "inserted AS (INSERT INTO records (position, created_at, route_id, transaction_id, trace)
-                SELECT base + place, created_at, route_id, transaction_id, trace FROM head, unnest(",
-            sql![List::Integers(columns.created_at), ", ", List::Integers(columns.route_ids), ", "],
-            sql![List::Ids(columns.transaction_ids), ", ", List::Blobs(columns.traces)],
-            ") WITH ORDINALITY AS batch (created_at, route_id, transaction_id, trace, place))
-             SELECT base FROM head",
-        ];
-        let committed = self.connection.execute(statement).await? == 1;
+        let head = store.take_positions("records", batch.len(), routes_hold);
+        let statement = match batch {
+            [] => head,
+            _ => sql![
+                sql!["WITH head AS (", head, ") "],
+                "INSERT INTO records (position, created_at, route_id, transaction_id, trace)
+                 SELECT base + place, created_at, route_id, transaction_id, trace FROM head, unnest(",
+                sql![List::Integers(columns.created_at), ", ", List::Integers(columns.route_ids), ", "],
+                sql![List::Ids(columns.transaction_ids), ", ", List::Blobs(columns.traces)],
+                ") WITH ORDINALITY AS batch (created_at, route_id, transaction_id, trace, place)",
+            ],
+        };
+        let committed = self.connection.execute(statement).await? > 0;
         self.connection.confirm_durable().map(|()| committed)
     }
 

@@ -9,13 +9,17 @@ use super::group_commit::{Appender, Writer};
 use super::schema::{decision_keys, decisions};
 use super::sql::{List, Sql, any_of, sql};
 use super::{Connection, Log, Store, StoreError};
-use crate::adl::{Decision, DecisionCursor, DecisionPage, DecisionQuery, StoredDecision};
+use crate::adl::{Decision, DecisionCursor, DecisionPage, DecisionQuery, Facet, Filter, StoredDecision};
 use crate::fsc::Order;
 
 /// A page ends early once it holds this much.
 const MAX_PAGE_BYTES: usize = 16 << 20;
 /// How many decisions are fetched at a time, so that large ones cannot go far past that.
 const FETCHED_AT_ONCE: usize = 100;
+
+/// All but the position. The last seven are [`Facet::ALL`].
+const COLUMNS: &str = "decided_at, digest, further_keys, record, \
+    transaction_id, trace_id, data_subject_id, resource, subject, action, class";
 
 struct DecisionAppender {
     store: Store,
@@ -33,16 +37,13 @@ impl Store {
     pub(crate) async fn decisions(
         &self,
         query: &DecisionQuery,
-        filters: &[Vec<i64>],
+        filters: &[Filter],
     ) -> Result<DecisionPage, StoreError> {
         let mut session = self.read_pages().await?;
-        let kept = sql![" AND position + 0 > ", Log::Decisions.cut(&mut session).await?];
-        let searches = match filters.split_first() {
-            None => vec![search(query, sql!["decisions AS found WHERE true", kept], &[])],
-            Some((keys, others)) => keys
-                .iter()
-                .map(|&key| search(query, sql!["decision_keys AS found WHERE key = ", key, kept.clone()], others))
-                .collect(),
+        let cut = Log::Decisions.cut(&mut session).await?;
+        let searches: Vec<Sql> = match filters.split_first() {
+            None => vec![search(query, sql!["decisions AS found WHERE true"], &[], cut)],
+            Some((first, others)) => sources(first).map(|source| search(query, source, others, cut)).collect(),
         };
         let mut places = Vec::new();
         for search in searches {
@@ -73,8 +74,15 @@ impl Store {
     }
 }
 
+/// The stretches of index that together list the decisions that pass a filter.
+fn sources(Filter { facet, keys }: &Filter) -> impl Iterator<Item = Sql> {
+    let firsts = keys.iter().map(|&key| sql!["decisions AS found WHERE ", facet.name(), " = ", key]);
+    let further = keys.iter().filter(|_| *facet != Facet::Class);
+    firsts.chain(further.map(|&key| sql!["decision_keys AS found WHERE key = ", key]))
+}
+
 /// Walks one index in the order of the page, and probes the keys of the other filters.
-fn search(query: &DecisionQuery, source: Sql, other_filters: &[Vec<i64>]) -> Sql {
+fn search(query: &DecisionQuery, source: Sql, other_filters: &[Filter], cut: i64) -> Sql {
     let mut first = query.after.map_or(0, |after| after.saturating_mul(1000).saturating_add(1));
     let mut last = query.before.map_or(i64::MAX, |before| before.saturating_mul(1000).saturating_sub(1));
     let beyond_cursor = query.cursor.map(|cursor| {
@@ -84,20 +92,17 @@ fn search(query: &DecisionQuery, source: Sql, other_filters: &[Vec<i64>]) -> Sql
         let comparison = if ascending { " > " } else { " < " };
         sql![" AND (decided_at", comparison, cursor.decided_at, " OR position + 0", comparison, cursor.position, ")"]
     });
-    let probe = |keys: &Vec<i64>| {
-        let same_decision = " AND other.decided_at = found.decided_at AND other.position = found.position LIMIT 1)";
-        sql![" AND (SELECT true FROM decision_keys AS other WHERE other.key", any_of(keys.clone()), same_decision]
+    let probe = |Filter { facet, keys }: &Filter| {
+        sql![
+            sql![" AND ((SELECT ", facet.name(), any_of(keys.clone())],
+            " FROM decisions AS own WHERE own.position = found.position)",
+            sql![" OR (SELECT true FROM decision_keys AS other WHERE other.key", any_of(keys.clone())],
+            " AND other.decided_at = found.decided_at AND other.position = found.position LIMIT 1))",
+        ]
     };
     sql![
-        sql![
-            "SELECT decided_at, position FROM ",
-            source,
-            " AND decided_at BETWEEN ",
-            first,
-            " AND ",
-            last,
-            beyond_cursor
-        ],
+        sql!["SELECT decided_at, position FROM ", source, " AND position + 0 > ", cut],
+        sql![" AND decided_at BETWEEN ", first, " AND ", last, beyond_cursor],
         other_filters.iter().map(probe).reduce(Sql::push),
         sql![order(query.order, ""), " LIMIT ", query.limit + 1],
     ]
@@ -145,17 +150,22 @@ impl DecisionAppender {
     fn statement(&self, batch: &[Decision]) -> Sql {
         let blobs =
             |part: fn(&Decision) -> Vec<u8>| List::Blobs(batch.iter().map(|decision| Some(part(decision))).collect());
-        let keys = (1..).zip(batch).flat_map(|(place, decision)| decision.keys.iter().map(move |&key| (key, place)));
-        let (keys, places) = keys.unzip();
+        let further = |(place, decision): (i64, &'_ Decision)| {
+            decision.keys.further.iter().map(|&key| (key, place)).collect::<Vec<_>>()
+        };
+        let (keys, places) = (1..).zip(batch).flat_map(further).unzip();
+        let first_keys = |facet: Facet| {
+            sql![", ", List::OptionalIntegers(batch.iter().map(|it| it.keys.first[facet as usize]).collect())]
+        };
         sql![
             sql!["WITH head AS (", self.store.take_positions("decisions", batch.len(), sql![]), "), "],
-            "inserted AS (INSERT INTO decisions (position, decided_at, digest, keys, record)
-                SELECT base + place, decided_at, digest, keys, record FROM head, unnest(",
-            sql![List::Integers(batch.iter().map(|decision| decision.decided_at).collect()), ", "],
-            sql![blobs(|decision| decision.digest.to_vec()), ", ", blobs(packed_keys), ", "],
+            sql!["inserted AS (INSERT INTO decisions (position, ", COLUMNS, ") SELECT base + place, ", COLUMNS],
+            sql![" FROM head, unnest(", List::Integers(batch.iter().map(|decision| decision.decided_at).collect())],
+            sql![", ", blobs(|decision| decision.digest.to_vec()), ", ", blobs(packed_keys), ", "],
             List::Texts(batch.iter().map(|decision| decision.json.clone()).collect()),
-            ") WITH ORDINALITY AS batch (decided_at, digest, keys, record, place)
-                ON CONFLICT (decided_at, digest) DO NOTHING RETURNING position, decided_at),
+            Facet::ALL.into_iter().map(first_keys).reduce(Sql::push),
+            sql![") WITH ORDINALITY AS batch (", COLUMNS, ", place)"],
+            " ON CONFLICT (decided_at, digest) DO NOTHING RETURNING position, decided_at),
              indexed AS (INSERT INTO decision_keys (key, decided_at, position)
                 SELECT key, decided_at, position FROM unnest(",
             sql![List::Integers(keys), ", ", List::Integers(places)],
@@ -171,16 +181,24 @@ fn commit_to_sqlite(sqlite: &mut SqliteConnection, batch: &[Decision]) -> QueryR
     sqlite.immediate_transaction(|sqlite| {
         let Some(base) = take_sqlite_positions(sqlite, "decisions", batch.len(), sql![])? else { return Ok(false) };
         for (decision, position) in batch.iter().zip(base + 1..) {
+            let [transaction_id, trace_id, data_subject_id, resource, subject, action, class] = decision.keys.first;
             let row = (
                 decisions::position.eq(position),
                 decisions::decided_at.eq(decision.decided_at),
                 decisions::digest.eq(&decision.digest[..]),
-                decisions::keys.eq(packed_keys(decision)),
+                decisions::further_keys.eq(packed_keys(decision)),
                 decisions::record.eq(&decision.json),
+                decisions::transaction_id.eq(transaction_id),
+                decisions::trace_id.eq(trace_id),
+                decisions::data_subject_id.eq(data_subject_id),
+                decisions::resource.eq(resource),
+                decisions::subject.eq(subject),
+                decisions::action.eq(action),
+                decisions::class.eq(class),
             );
             // A trigger skips one that is there already.
             if diesel::insert_into(decisions::table).values(row).execute(sqlite)? == 1 {
-                for key in &decision.keys {
+                for key in &decision.keys.further {
                     let place =
                         (decision_keys::decided_at.eq(decision.decided_at), decision_keys::position.eq(position));
                     diesel::insert_into(decision_keys::table)
@@ -194,5 +212,5 @@ fn commit_to_sqlite(sqlite: &mut SqliteConnection, batch: &[Decision]) -> QueryR
 }
 
 fn packed_keys(decision: &Decision) -> Vec<u8> {
-    decision.keys.iter().flat_map(|key| key.to_be_bytes()).collect()
+    decision.keys.further.iter().flat_map(|key| key.to_be_bytes()).collect()
 }

@@ -13,6 +13,8 @@ use crate::metrics::METRICS;
 
 /// The pause after a failed commit, so that a database that is starting up is not flooded with connections.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(50);
+/// The most turns that other tasks get before a commit begins.
+const GATHER_ROUNDS: usize = 4;
 
 /// Commits batches to one log.
 pub(super) trait Appender: Send + 'static {
@@ -89,6 +91,7 @@ async fn run<A: Appender>(mut appender: A, mut queue: mpsc::UnboundedReceiver<Wr
     let (mut batch, mut waiting, mut failing) = (Vec::new(), Vec::new(), false);
 
     while let Some(first) = queue.recv().await {
+        gather(&queue).await;
         let (started, mut next, mut weight) = (Instant::now(), Some(first), 0);
         while let Some(Write { mut items, deadline, outcome, room }) = next {
             // Past its deadline a write has been refused. Committing it would only grow a backlog.
@@ -125,6 +128,18 @@ async fn run<A: Appender>(mut appender: A, mut queue: mpsc::UnboundedReceiver<Wr
         if failing {
             failures.inc();
             tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+        }
+    }
+}
+
+/// Lets the tasks that can run right now add their writes. Otherwise those that the last commit has just woken would
+/// always miss this one, and a commit costs far more than a row.
+async fn gather<T>(queue: &mpsc::UnboundedReceiver<T>) {
+    for _ in 0..GATHER_ROUNDS {
+        let queued = queue.len();
+        tokio::task::yield_now().await;
+        if queue.len() == queued {
+            break;
         }
     }
 }

@@ -22,7 +22,7 @@ impl Store {
                 session.execute(sql!["DELETE FROM records WHERE position <= (", last, ")"]).await?
             }
             Log::Decisions => {
-                let query = sql!["SELECT position, decided_at, keys FROM decisions", batch];
+                let query = sql!["SELECT position, decided_at, further_keys FROM decisions", batch];
                 let rows = session.load(query.returning::<(BigInt, BigInt, Binary)>()).await?;
                 delete_decisions(&mut session, rows).await?
             }

@@ -80,8 +80,15 @@ diesel::table! {
         position -> BigInt,
         decided_at -> BigInt,
         digest -> Binary,
-        keys -> Binary,
+        further_keys -> Binary,
         record -> Text,
+        transaction_id -> Nullable<BigInt>,
+        trace_id -> Nullable<BigInt>,
+        data_subject_id -> Nullable<BigInt>,
+        resource -> Nullable<BigInt>,
+        subject -> Nullable<BigInt>,
+        action -> Nullable<BigInt>,
+        class -> Nullable<BigInt>,
     }
 }
 

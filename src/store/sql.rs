@@ -43,6 +43,7 @@ enum Part {
 #[derive(Debug, Clone)]
 pub(super) enum List {
     Integers(Vec<i64>),
+    OptionalIntegers(Vec<Option<i64>>),
     Texts(Vec<String>),
     Ids(Vec<Id>),
     Blobs(Vec<Option<Vec<u8>>>),
@@ -111,6 +112,7 @@ impl<Row> QueryFragment<Pg> for Sql<Row> {
                     out.push_sql(if matches!(part, Part::AnyOf(_)) { " = ANY(" } else { "(SELECT " });
                     match list {
                         List::Integers(values) => out.push_bind_param::<Array<BigInt>, _>(values)?,
+                        List::OptionalIntegers(values) => out.push_bind_param::<Array<Nullable<BigInt>>, _>(values)?,
                         List::Texts(values) => out.push_bind_param::<Array<Text>, _>(values)?,
                         List::Ids(values) => out.push_bind_param::<Array<Uuid>, _>(values)?,
                         List::Blobs(values) => out.push_bind_param::<Array<Nullable<Binary>>, _>(values)?,
@@ -133,7 +135,9 @@ impl<Row> QueryFragment<Sqlite> for Sql<Row> {
                 Part::Array(list) => out.push_bind_param::<Text, _>(list)?,
                 Part::AnyOf(list) => {
                     out.push_sql(match list {
-                        List::Integers(_) | List::Texts(_) => " IN (SELECT value FROM json_each(",
+                        List::Integers(_) | List::OptionalIntegers(_) | List::Texts(_) => {
+                            " IN (SELECT value FROM json_each("
+                        }
                         List::Ids(_) | List::Blobs(_) => " IN (SELECT unhex(value) FROM json_each(",
                     });
                     out.push_bind_param::<Text, _>(list)?;
@@ -161,6 +165,7 @@ impl ToSql<Text, Sqlite> for List {
     fn to_sql<'b>(&'b self, out: &mut Output<'b, '_, Sqlite>) -> serialize::Result {
         out.set_value(match self {
             Self::Integers(values) => serde_json::to_string(values),
+            Self::OptionalIntegers(values) => serde_json::to_string(values),
             Self::Texts(values) => serde_json::to_string(values),
             Self::Ids(ids) => serde_json::to_string(&Vec::from_iter(ids.iter().map(|id| hex::encode(id.0.as_bytes())))),
             Self::Blobs(blobs) => serde_json::to_string(&Vec::from_iter(blobs.iter().flatten().map(hex::encode))),

@@ -20,12 +20,14 @@ async fn what_remains_still_verifies_and_what_went_is_gone(kind: Kind) {
     records.extend([world.record(100 * DAY, json!({})), world.record(DAY, json!({}))]);
     office.peer.import(&records).await;
     consumer.import(&records.iter().map(mirrored).collect::<Vec<_>>()).await;
-    let old = decision(json!({"timestamp": 1000, "note": "forget-me"}));
+    let people = json!({"dpl.core.data_subject_id": ["a", "b", "c"]});
+    let old = decision(json!({"timestamp": 1000, "note": "forget-me", "attributes": people}));
     office.submit(json!([old, decision(json!({"timestamp": now() * 1000}))])).await.ok();
     let provider = &mut office.peer;
     provider.sealed().await;
     assert_eq!(consumer.reconcile(provider, &[]).await.0, 0);
 
+    assert_eq!(provider.database.number("SELECT count(*) FROM decision_keys"), 2);
     provider.settings["retention"] = json!({"records": "1y", "decisions": "18months"});
     let plan = provider.run(&["purge", "--dry-run", "--format", "json"]).await.exits(0).json();
     assert_eq!(

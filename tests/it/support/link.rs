@@ -74,8 +74,9 @@ async fn pump(
         let length = from.read(&mut buffer).await.unwrap_or(0);
         let bytes = &buffer[..length];
         state.subscribe().wait_for(|state| !state.stalled && number > state.dead).await.ok()?;
-        // One row selected, and then "idle": the end of the append statement in autocommit.
-        let confirms_commit = is_reply && bytes.ends_with(b"SELECT 1\0Z\0\0\0\x05I");
+        // Rows inserted, and then "idle": the end of the append statement in autocommit.
+        let inserted = bytes.windows(9).any(|tag| tag == b"INSERT 0 ");
+        let confirms_commit = is_reply && inserted && bytes.ends_with(b"Z\0\0\0\x05I");
         let lose =
             |state: &mut State| state.replies_to_lose.checked_sub(1).map(|left| state.replies_to_lose = left).is_some();
         if length == 0 || (confirms_commit && state.send_if_modified(lose)) {
