@@ -1,18 +1,19 @@
-"""Paging, `verify` and `reconcile` at one and at ten million records."""
+"""Paging, the console, `verify` and `reconcile` at one and at ten million records."""
 
 import http.client
 import json
 import os
 import subprocess
 import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from statistics import median
 
-from rig import CONSUMER, KERFSTOK, PRINCIPAL, PROVIDER, RARE, Peer, Rig, report, sql
+from rig import CONSUMER, KERFSTOK, PRINCIPAL, PROVIDER, RARE, Peer, Rig, report, sql, wait_until
 
 MILLION, GRANTS, REPEATS = 1_000_000, 2000, 21
-PER_SECOND = 10
+PER_SECOND, TOKEN = 10, "benchmark"
 START = int(time.time()) - 20 * MILLION // PER_SECOND
 
 
@@ -71,6 +72,28 @@ def pages(rig: Rig, provider: Peer) -> dict[str, float]:
     }
 
 
+def console(provider: Peer, last: int) -> dict[str, float]:
+    """The milliseconds for each page of the console."""
+    counted = "SELECT (SELECT position FROM counted) = max(position) FROM records"
+    wait_until(lambda: sql(provider.url, counted) == "t", 600)
+    connection = http.client.HTTPConnection("127.0.0.1", provider.ports["admin"])
+
+    def get(target: str) -> float:
+        started = time.perf_counter()
+        connection.request("GET", target, headers={"Authorization": f"Bearer {TOKEN}"})
+        response = connection.getresponse()
+        response.read()
+        if response.status != 200:
+            raise RuntimeError(f"{target} gave {response.status}")
+        return (time.perf_counter() - started) * 1000
+
+    story, long_ago = f"/transactions/{uuid.UUID(int=last // 2)}", START + MILLION // PER_SECOND // 2
+    filters = ("", f"peer={RARE}", f"peer={PRINCIPAL}", "service=none", "direction=outgoing", f"until={long_ago}")
+    targets = ["/", "/?days=30&by=peer", story, f"{story}?with={CONSUMER}", "/search?q=service", f"/search?q={'f' * 32}"]
+    targets += [f"/records?{it}" for it in filters] + ["/decisions?outcome=deny", "/reconciliations", "/contracts"]
+    return {target: median(get(target) for _ in range(REPEATS)) for target in targets}
+
+
 def timed(peer: Peer, expected: int, *arguments: str) -> str:
     """Runs a command, whose report must be clean and name the expected number."""
     started = time.monotonic()
@@ -83,7 +106,10 @@ def timed(peer: Peer, expected: int, *arguments: str) -> str:
 
 
 def history(rig: Rig) -> None:
-    consumer, provider = Peer(rig, CONSUMER, rig.database()), Peer(rig, PROVIDER, rig.database())
+    consumer, token = Peer(rig, CONSUMER, rig.database()), rig.folder / "admin.token"
+    token.write_text(TOKEN)
+    tokens = [{"name": "bench", "file": str(token), "scopes": ["records", "decisions", "contracts"]}]
+    provider = Peer(rig, PROVIDER, rig.database(), admin={"tokens": tokens, "managers": {CONSUMER: consumer.manager}})
     add_grants(consumer.url, incoming=False)
     add_grants(provider.url, incoming=True)
     times = []
@@ -95,6 +121,8 @@ def history(rig: Rig) -> None:
         times.append(pages(rig, provider))
         for name, milliseconds in times[-1].items():
             report(f"A page at {last:,}, {name}", f"{milliseconds:.2f} ms; {milliseconds / times[0][name]:.2f}×")
+        for target, milliseconds in console(provider, last).items():
+            report(f"The console at {last:,}, `{target}`", f"{milliseconds:.1f} ms")
         report(f"`verify` at {last:,}", timed(provider, last, "verify"))
         theirs = ("--peer", PROVIDER, "--manager", provider.manager)
         report(f"`reconcile` at {last:,}", timed(consumer, last - 10, "reconcile", *theirs))

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 use std::time::Duration;
 
+use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Span, SpanRelativeTo};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
@@ -51,6 +52,21 @@ pub(crate) fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Dur
         duration if (1..=i32::MAX as u128).contains(&duration.as_millis()) => Ok(duration),
         _ => Err(Error::custom(format_args!("{} is not between 1ms and 24d", quoted(&text)))),
     }
+}
+
+/// For work that is planned far apart, and so has no upper limit to speak of.
+pub(crate) fn optional_duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Duration>, D::Error> {
+    let text = text(deserializer)?;
+    match parse_duration(&text).map_err(Error::custom)? {
+        duration if (1..=366 * 24 * 60 * 60).contains(&duration.as_secs()) => Ok(Some(duration)),
+        _ => Err(Error::custom(format_args!("{} is not between 1s and 366d", quoted(&text)))),
+    }
+}
+
+pub(crate) fn time_zone<'de, D: Deserializer<'de>>(deserializer: D) -> Result<TimeZone, D::Error> {
+    let text = text(deserializer)?;
+    let unknown = |_| Error::custom(format_args!("{} is not a time zone, such as \"Europe/Amsterdam\"", quoted(&text)));
+    TimeZone::get(&text).map_err(unknown)
 }
 
 /// A length of time with a unit, such as `500ms`, `2s` or `7d`.

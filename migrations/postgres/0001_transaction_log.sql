@@ -43,6 +43,7 @@ CREATE TABLE records (
 );
 CREATE INDEX records_by_route ON records (route_id, position) WITH (fillfactor = 100);
 CREATE INDEX records_by_transaction ON records (transaction_id);
+CREATE INDEX records_by_trace ON records (trace) WHERE trace IS NOT NULL;
 
 -- Where to look for the records whose position does not tell their time: imported, delayed, or from another clock.
 CREATE TABLE late_arrivals (

@@ -36,6 +36,7 @@ CREATE TABLE records (
 -- Every index ends in the primary key, so this one is on (route_id, position).
 CREATE INDEX records_by_route ON records (route_id);
 CREATE INDEX records_by_transaction ON records (transaction_id);
+CREATE INDEX records_by_trace ON records (trace) WHERE trace IS NOT NULL;
 
 CREATE TABLE late_arrivals (
     created_hour   INTEGER NOT NULL,

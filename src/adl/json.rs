@@ -114,6 +114,22 @@ impl Json {
         children.map(|child| child.depth() + 1).max().unwrap_or(0)
     }
 
+    /// For people: one member or item on each line.
+    pub(crate) fn indented(&self, depth: usize) -> String {
+        let (brackets, lines): (_, Vec<String>) = match self {
+            Self::Array(items) if !items.is_empty() => {
+                (["[", "]"], items.iter().map(|item| item.indented(depth + 1)).collect())
+            }
+            Self::Object(members) if !members.is_empty() => {
+                let line = |(name, value): &(Text, Self)| format!("\"{}\": {}", name.0, value.indented(depth + 1));
+                (["{", "}"], members.iter().map(line).collect())
+            }
+            _ => return self.to_string(),
+        };
+        let margin = format!("\n{}", "  ".repeat(depth));
+        format!("{}{margin}  {}{margin}{}", brackets[0], lines.join(&format!(",{margin}  ")), brackets[1])
+    }
+
     /// With `sorted`, the order of members makes no difference to the text.
     pub(super) fn write(&self, out: &mut String, sorted: bool) {
         match self {

@@ -74,6 +74,9 @@ pub(crate) struct DecisionPage {
     #[serde(rename = "pagination", serialize_with = "Pagination::serialize_cursor")]
     #[schema(value_type = Pagination)]
     pub(crate) next: Option<DecisionCursor>,
+    /// The highest position on the page, which a seal must reach to cover all of it.
+    #[serde(skip)]
+    pub(crate) last_position: i64,
 }
 
 impl DecisionQuery {

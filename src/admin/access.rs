@@ -8,6 +8,7 @@ use crate::decision_log::Auditor;
 use crate::fsc::{ErrorCode, Refusal};
 use crate::pki::{BearerToken, Live};
 
+#[derive(Clone)]
 pub(crate) struct AdminToken {
     pub(crate) name: String,
     pub(crate) secret: Live<BearerToken>,
@@ -58,7 +59,7 @@ impl Admin {
 }
 
 impl Scope {
-    fn word(self) -> &'static str {
+    pub(super) fn word(self) -> &'static str {
         match self {
             Self::Records => "records",
             Self::Decisions => "decisions",

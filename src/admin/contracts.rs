@@ -126,7 +126,13 @@ impl FromRequestParts<Arc<Admin>> for Authorised {
 
     async fn from_request_parts(parts: &mut Parts, admin: &Arc<Admin>) -> Result<Self, Refusal> {
         admin.authorise(&parts.headers, &[Scope::Contracts]).await?;
+        admin.negotiator().cloned().map(Self)
+    }
+}
+
+impl Admin {
+    pub(super) fn negotiator(&self) -> Result<&Negotiator, Refusal> {
         let no_manager = || Refusal::new(ErrorCode::NotFound, "contracts need a [manager] in the configuration");
-        admin.negotiator.clone().map(Self).ok_or_else(no_manager)
+        self.negotiator.as_ref().ok_or_else(no_manager)
     }
 }

@@ -1,22 +1,36 @@
-//! The operator's own API. It is never served to other Peers.
+//! The operator's own API and console. Neither is ever served to other Peers.
 
 mod access;
+mod console;
 mod contracts;
 mod logs;
+mod reconciler;
 
+use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use access::{AdminToken, Scope};
 use axum::Router;
+use axum::extract::Request;
+pub(crate) use console::sign_in_path;
+use jiff::tz::TimeZone;
+pub(crate) use reconciler::{RUNS_AT_ONCE, Schedule};
+use tokio::sync::Semaphore;
+use tower::ServiceExt;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{Modify, OpenApi};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::contracts::Negotiator;
+use crate::contracts::{Ledger, Negotiator};
 use crate::decision_log::DecisionLog;
+use crate::fsc::{Address, PeerId};
 use crate::net;
+use crate::peer_client::PeerClient;
+use crate::pki::{Credential, Live};
 use crate::store::Store;
+use crate::txlog::seal::Notary;
 
 pub(crate) struct Admin {
     pub(crate) tokens: Vec<AdminToken>,
@@ -24,6 +38,18 @@ pub(crate) struct Admin {
     pub(crate) decisions: DecisionLog,
     /// `None` without a Manager.
     pub(crate) negotiator: Option<Negotiator>,
+    pub(crate) ledger: Ledger,
+    pub(crate) notary: Notary,
+    pub(crate) client: PeerClient,
+    /// Those that the configuration names.
+    pub(crate) managers: HashMap<PeerId, Address>,
+    /// Every certificate in use, by the name of its setting.
+    pub(crate) credentials: Vec<(String, Live<Credential>)>,
+    pub(crate) seal_interval: Duration,
+    pub(crate) schedule: Option<Schedule>,
+    pub(crate) reconciling: Semaphore,
+    pub(crate) zone: TimeZone,
+    pub(crate) has_tls: bool,
 }
 
 #[derive(OpenApi)]
@@ -41,7 +67,15 @@ impl Modify for Description {
     }
 }
 
-pub(crate) fn router(admin: Admin) -> Router {
+/// The API is under `/v1/`, and all else is the console.
+pub(crate) fn router(admin: Arc<Admin>) -> Router {
+    let (api, console) = (api(admin.clone()), console::router(admin));
+    Router::new().fallback(async move |request: Request| {
+        if request.uri().path().starts_with("/v1/") { api } else { console }.oneshot(request).await
+    })
+}
+
+fn api(admin: Arc<Admin>) -> Router {
     let routes = OpenApiRouter::with_openapi(Description::openapi())
         .routes(routes!(logs::get_transaction))
         .routes(routes!(logs::get_records))
@@ -51,6 +85,6 @@ pub(crate) fn router(admin: Admin) -> Router {
         .routes(routes!(contracts::sign))
         .routes(routes!(contracts::get_services, contracts::publish))
         .routes(routes!(contracts::get_peers))
-        .with_state(Arc::new(admin));
+        .with_state(admin);
     net::finish(routes.split_for_parts())
 }

@@ -14,7 +14,7 @@ use crate::node::{Parts, store_settings};
 use crate::scalar::parse_duration;
 use crate::store::Store;
 use crate::text::printable;
-use crate::txlog::reconcile::{Category, Finding, Reconciliation, Report};
+use crate::txlog::reconcile::{Category, Reconciliation, Report};
 
 /// The findings of each kind that a table shows.
 const SHOWN: usize = 20;
@@ -90,11 +90,8 @@ impl Reconcile {
 pub(crate) fn write_table(report: &mut Report, mut out: impl Write) -> io::Result<()> {
     write_summary(report, &mut out)?;
     for ((category, meaning), count) in report.tally.clone() {
-        writeln!(out, "\n{} ({count}), {meaning}", category.name())?;
-        let alike = report
-            .findings(category)?
-            .filter(|finding| finding.as_ref().map_or(true, |finding| finding.meaning == meaning));
-        Exporter::all(&mut out, Format::Table, &alike.take(SHOWN).collect::<io::Result<Vec<Finding>>>()?)?;
+        writeln!(out, "\n{} ({count}), {}", category.name(), meaning.text())?;
+        Exporter::all(&mut out, Format::Table, &report.examples(category, meaning, SHOWN)?)?;
         if count > SHOWN as u64 {
             writeln!(out, "… and {} more, which --format csv or json lists.", count - SHOWN as u64)?;
         }

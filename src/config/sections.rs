@@ -5,6 +5,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use jiff::tz::TimeZone;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
@@ -229,6 +230,15 @@ pub(crate) struct RedactionSection {
 pub(crate) struct AdminSection {
     pub(crate) listen: Listen,
     pub(crate) tokens: Vec<TokenSection>,
+    #[serde(default = "amsterdam", deserialize_with = "scalar::time_zone")]
+    pub(crate) time_zone: TimeZone,
+    /// For Peers whose Manager no contract or Directory names.
+    #[serde(default)]
+    pub(crate) managers: BTreeMap<PeerId, Https>,
+    #[serde(default, deserialize_with = "scalar::optional_duration")]
+    pub(crate) reconcile_interval: Option<Duration>,
+    #[serde(default, deserialize_with = "scalar::optional_duration")]
+    pub(crate) reconcile_period: Option<Duration>,
     pub(crate) certificate: Option<RelativePath>,
     pub(crate) key: Option<RelativePath>,
     pub(crate) password_file: Option<RelativePath>,
@@ -324,6 +334,10 @@ impl<'de> Deserialize<'de> for Https {
 
 fn seconds<const N: u64>() -> Duration {
     Duration::from_secs(N)
+}
+
+fn amsterdam() -> TimeZone {
+    TimeZone::get("Europe/Amsterdam").expect("the zones are built in")
 }
 
 fn yes() -> bool {

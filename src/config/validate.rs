@@ -112,6 +112,11 @@ impl AdminSection {
     fn validate(&self) -> Result<(), String> {
         let is_protected = self.certificate.is_some() || (self.listen.is_loopback() && self.key.is_none());
         require(is_protected, "[admin] needs `certificate` and `key`, unless it listens on loopback")?;
+        require(
+            self.reconcile_period
+                .is_none_or(|period| self.reconcile_interval.is_some_and(|interval| interval < period)),
+            "`admin.reconcile_period` needs a shorter `admin.reconcile_interval`, or some calls are never compared",
+        )?;
         let names: HashSet<_> = self.tokens.iter().map(|token| &token.name).collect();
         require(!names.is_empty(), "`admin.tokens` must list at least one token")?;
         require(names.len() == self.tokens.len(), "two of `admin.tokens` have the same name")

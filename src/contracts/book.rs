@@ -45,7 +45,7 @@ impl Book {
         self.contracts.values().map(Arc::as_ref)
     }
 
-    pub(super) fn contract(&self, hash: &str) -> Option<&Contract> {
+    pub(crate) fn contract(&self, hash: &str) -> Option<&Contract> {
         self.contracts.get(hash).map(Arc::as_ref)
     }
 

@@ -9,6 +9,7 @@ use axum::{Json, Router};
 use futures_util::future::join_all;
 use http::HeaderMap;
 
+use crate::admin::sign_in_path;
 use crate::config::Config;
 use crate::contracts::{Ledger, Negotiator};
 use crate::fsc::{Address, Domain, header};
@@ -18,11 +19,13 @@ use crate::peer_client::PeerClient;
 use crate::pki::development::{
     self, CONSUMER, DIRECTORY, Member, PRINCIPAL, PROVIDER, PUBLISHER, STRANGER, write_private,
 };
+use crate::pki::{BearerToken, random_secret};
 use crate::store::{Location, Store};
 
 /// Shows that a folder is the demo's to replace.
 const MARKER: &str = ".kerfstok-demo";
 pub(super) const CERTIFICATES: &str = "certs";
+const TOKEN_FILE: &str = "admin.token";
 const PDP_PATH: &str = "/access/v1/evaluation";
 const MEMBERS: [Member; 6] = [DIRECTORY, CONSUMER, PROVIDER, PRINCIPAL, PUBLISHER, STRANGER];
 
@@ -93,8 +96,12 @@ impl Group {
         for member in MEMBERS {
             let (manager_port, more) = match member.id {
                 id if id == DIRECTORY.id => (directory_port, "is_directory = true\n".to_owned()),
-                id if id == CONSUMER.id => (port()?, directories.clone() + &outway_section(outway_port)),
-                id if id == PROVIDER.id => (port()?, directories.clone() + &inway_section(inway_port, service_port)),
+                id if id == CONSUMER.id => {
+                    (port()?, directories.clone() + &outway_section(outway_port) + &admin_section(port()?))
+                }
+                id if id == PROVIDER.id => {
+                    (port()?, directories.clone() + &inway_section(inway_port, service_port) + &admin_section(port()?))
+                }
                 _ => (port()?, directories.clone()),
             };
             let peer = DemoPeer::configure(folder, member, manager_port, &more, database_url).await?;
@@ -118,6 +125,13 @@ impl Group {
 impl DemoPeer {
     pub(super) async fn store(&self) -> anyhow::Result<Store> {
         Ok(Store::open_existing(store_settings(&self.config)?).await?)
+    }
+
+    /// A link that signs in to this Peer's console, if it has one.
+    pub(super) fn console(&self) -> anyhow::Result<Option<String>> {
+        let Some(admin) = &self.config.admin else { return Ok(None) };
+        let token = BearerToken::read(&self.file.with_file_name(TOKEN_FILE))?;
+        Ok(Some(format!("http://{}{}", admin.listen.0, sign_in_path(&token))))
     }
 
     pub(super) async fn negotiator(&self) -> anyhow::Result<Negotiator> {
@@ -163,6 +177,9 @@ address = "{manager}"
         let file = folder.join(slug).join("kerfstok.toml");
         std::fs::create_dir_all(folder.join(slug))?;
         write_private(&file, &text)?;
+        if more.contains(TOKEN_FILE) {
+            write_private(&file.with_file_name(TOKEN_FILE), &random_secret())?;
+        }
         // Without the environment, whose settings are meant for a real Peer.
         let config = Config::load_with(&file, Vec::new())?;
         let client = Parts::load(&config)?.client;
@@ -179,6 +196,12 @@ fn outway_section(port: u16) -> String {
         "\n[outway]\nlisten = \"127.0.0.1:{port}\"\n\n[outway.aliases]\n{}",
         CALLS.iter().map(alias).collect::<String>()
     )
+}
+
+fn admin_section(port: u16) -> String {
+    let token =
+        format!(r#"{{ name = "demo", file = "{TOKEN_FILE}", scopes = ["records", "decisions", "contracts"] }}"#);
+    format!("\n[admin]\nlisten = \"127.0.0.1:{port}\"\ntokens = [{token}]\n")
 }
 
 fn inway_section(port: u16, service_port: u16) -> String {

@@ -144,6 +144,11 @@ fn invite(group: &Group, transaction: TransactionId) -> anyhow::Result<()> {
     }
     let (program, config) = (shell_word(&std::env::current_exe()?), shell_word(&group.peer(PROVIDER).file));
     say!("  {program} logs --config {config}\n  {program} show {transaction} --config {config}");
+    for peer in &group.peers {
+        if let Some(link) = peer.console()? {
+            say!("\nThe console of {}:\n\n  {link}", peer.member.name);
+        }
+    }
     Ok(())
 }
 

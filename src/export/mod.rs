@@ -82,6 +82,10 @@ impl<W: Write, T: Listed> Exporter<W, T> {
         self.out.flush()
     }
 
+    pub(crate) fn out(&mut self) -> &mut W {
+        &mut self.out
+    }
+
     pub(crate) fn written(&self) -> usize {
         self.written
     }

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use super::parameters::DEFAULT_PAGE;
 use super::record::LogRecord;
-use super::{GrantHash, InvalidValue, Parameters, Record, Refusal, ServiceName, TransactionId};
+use super::{Direction, GrantHash, InvalidValue, Parameters, Record, Refusal, ServiceName, TransactionId};
 
 /// Which records to read. The default is the newest 25.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -30,6 +30,9 @@ pub struct Query {
     pub service_names: Vec<ServiceName>,
     /// The records of these transactions. When given, paging and the other filters do not apply.
     pub transaction_ids: Vec<TransactionId>,
+    /// The console's filters, which the API of FSC does not have.
+    pub(crate) direction: Option<Direction>,
+    pub(crate) trace_id: Option<[u8; 16]>,
 }
 
 /// The order of a page.
@@ -94,6 +97,7 @@ impl Query {
             grant_hashes: parameters.list("grant_hash", GrantHash::from_form)?,
             service_names: parameters.list("service_name", str::parse)?,
             transaction_ids: parameters.list("transaction_ids", str::parse)?,
+            ..Self::default()
         })
     }
 
@@ -134,6 +138,8 @@ impl Default for Query {
             grant_hashes: Vec::new(),
             service_names: Vec::new(),
             transaction_ids: Vec::new(),
+            direction: None,
+            trace_id: None,
         }
     }
 }

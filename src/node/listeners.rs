@@ -1,16 +1,18 @@
 //! Starts each listener that has a section.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::Context;
 use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 
 use super::{Plan, role};
-use crate::admin::Admin;
-use crate::config::{Config, Listen, OutwaySection, PdpSection};
+use crate::admin::{Admin, Schedule};
+use crate::config::{AdminSection, Config, Listen, OutwaySection, PdpSection};
 use crate::contracts::{Ledger, Negotiator};
 use crate::decision_log::DecisionLog;
-use crate::fsc::Domain;
+use crate::fsc::{Address, Domain, PeerId};
 use crate::inway::{SignerSource, Signers};
 use crate::manager::Manager;
 use crate::net::{Listener, Shutdown};
@@ -54,7 +56,7 @@ pub(super) async fn start(
         let manager = Manager {
             local: local.clone(),
             store: store.clone(),
-            notary,
+            notary: notary.clone(),
             negotiator: negotiator.clone(),
             token_lifetime: section.token_lifetime,
         };
@@ -76,7 +78,7 @@ pub(super) async fn start(
     if let Some(section) = &config.outway {
         let layer = OutwayLayer::new(log.clone()).format(config.group.transaction_id);
         let layer = layer.client_transaction_id(section.client_transaction_id);
-        let service = outway::service(Arc::new(grants(section, ledger, client)), layer, pdp);
+        let service = outway::service(Arc::new(grants(section, ledger.clone(), client)), layer, pdp);
         let _there = calls.enter();
         bind("outway", section.listen, plan.outway_tls)?.serve(service, Domain::Outway, limits, shutdown);
     }
@@ -92,8 +94,28 @@ pub(super) async fn start(
         bind("decision_log", section.listen, Some(tls))?.serve(router, Domain::Manager, limits, shutdown);
     }
     if let Some((section, (tls, tokens))) = config.admin.as_ref().zip(plan.admin) {
-        let router = admin::router(Admin { tokens, store: store.clone(), decisions: decisions(), negotiator });
-        bind("admin", section.listen, tls)?.serve(router, Domain::Manager, limits, shutdown);
+        let admin = Arc::new(Admin {
+            tokens,
+            store: store.clone(),
+            decisions: decisions(),
+            negotiator,
+            ledger,
+            notary,
+            client: client.clone(),
+            managers: managers(config, section),
+            credentials: plan.credentials,
+            seal_interval: config.seal.interval,
+            schedule: schedule(section),
+            reconciling: Semaphore::new(admin::RUNS_AT_ONCE),
+            zone: section.time_zone.clone(),
+            has_tls: tls.is_some(),
+        });
+        bind("admin", section.listen, tls)?.serve(admin::router(admin.clone()), Domain::Manager, limits, shutdown);
+        shutdown.spawn(store.clone().keep_counting(config.seal.interval));
+        shutdown.spawn(admin.clone().keep_reporting());
+        if let Some(schedule) = admin.schedule {
+            shutdown.spawn(admin.keep_reconciling(schedule));
+        }
     }
     // Last, so that "ready" means that all the others listen.
     if let Some(section) = &config.monitoring {
@@ -131,4 +153,17 @@ fn grants(section: &OutwaySection, ledger: Ledger, client: &PeerClient) -> Grant
         (Grant { hash, provider, manager, protocol: entry.protocol.unwrap_or(section.protocol) }, entry.alias.clone())
     });
     Grants::new(configured.collect(), section.aliases.clone(), section.protocol, ledger, client.clone())
+}
+
+/// The Managers that the configuration names.
+fn managers(config: &Config, section: &AdminSection) -> HashMap<PeerId, Address> {
+    let of_grants =
+        config.outway.iter().flat_map(|outway| &outway.grants).map(|grant| (&grant.peer_id, &grant.manager));
+    of_grants.chain(&section.managers).map(|(peer, address)| (peer.clone(), address.0.clone())).collect()
+}
+
+fn schedule(section: &AdminSection) -> Option<Schedule> {
+    // Twice the interval, so that one run that fails leaves no gap.
+    let schedule = |interval| Schedule { interval, period: section.reconcile_period.unwrap_or(2 * interval) };
+    section.reconcile_interval.map(schedule)
 }

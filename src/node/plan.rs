@@ -9,7 +9,7 @@ use crate::config::{AdminSection, DecisionLogSection, InwaySection, OutwaySectio
 use crate::fsc::PeerId;
 use crate::inway::{OfferedService, Services, SignerSource};
 use crate::pki::tls::{Clients, ServerTls};
-use crate::pki::{BearerToken, Certificate, FileError, Live, Naming, chain_from, read_certificates};
+use crate::pki::{BearerToken, Certificate, Credential, FileError, Live, Naming, chain_from, read_certificates};
 use crate::proxy::{Protocol, Upstream};
 
 pub(crate) struct Plan {
@@ -21,6 +21,7 @@ pub(crate) struct Plan {
     pub(super) redaction: Arc<Redaction>,
     pub(super) decision_log: Option<(ServerTls, Option<Live<BearerToken>>)>,
     pub(super) admin: Option<(Option<ServerTls>, Vec<AdminToken>)>,
+    pub(super) credentials: Vec<(String, Live<Credential>)>,
 }
 
 impl Plan {
@@ -43,6 +44,8 @@ impl Plan {
             redaction: redaction(config)?,
             decision_log: config.decision_log.as_ref().map(|section| decision_log(parts, section)).transpose()?,
             admin: config.admin.as_ref().map(|section| admin(parts, section)).transpose()?,
+            // Last, for the others add to it.
+            credentials: parts.credentials.clone(),
         })
     }
 }

@@ -25,7 +25,7 @@ pub(crate) use local_peer::LocalPeer;
 pub(crate) use material::{read_certificates, read_secret};
 pub(crate) use reload::{Live, Reloader};
 pub(crate) use revocation::{RevocationPolicy, Revocations};
-pub(crate) use secret::BearerToken;
+pub(crate) use secret::{BearerToken, random_secret};
 pub(crate) use token_verifier::Rejection;
 pub use token_verifier::{InvalidSigner, TokenVerifier};
 pub(crate) use trust::{Distrust, Trust, Usage, Verified};

@@ -59,6 +59,7 @@ impl Store {
         let (mut page, mut bytes) = (DecisionPage::default(), 0);
         for chunk in places[..places.len().min(query.limit)].chunks(FETCHED_AT_ONCE) {
             let positions: Vec<i64> = chunk.iter().map(|place| place.position).collect();
+            page.last_position = positions.iter().copied().fold(page.last_position, i64::max);
             let fetch =
                 sql!["SELECT record FROM decisions WHERE position", any_of(positions), order(query.order, "+ 0")];
             for json in session.load::<_, String>(fetch.returning::<Text>()).await? {

@@ -28,7 +28,7 @@ macro_rules! migrations {
 
 /// In order. A released migration is never edited.
 const MIGRATIONS: &[Migration] =
-    migrations!["0001_transaction_log", "0002_decision_log", "0003_seals", "0004_contracts"];
+    migrations!["0001_transaction_log", "0002_decision_log", "0003_seals", "0004_contracts", "0005_console"];
 
 /// What a running Peer does to each table.
 const RIGHTS: &[&str] = &[
@@ -39,7 +39,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT ON certificates",
     "SELECT, INSERT, UPDATE (changed) ON contracts",
     "SELECT, INSERT, UPDATE ON contract_signatures, peers",
-    "SELECT, INSERT, UPDATE, DELETE ON deliveries",
+    "SELECT, INSERT, UPDATE, DELETE ON deliveries, call_counts, counted, reconciliations, sessions",
     "SELECT, INSERT ON records, routes, decisions, decision_keys",
     "SELECT, INSERT, UPDATE ON late_arrivals",
 ];

@@ -9,7 +9,7 @@ use super::schema::records;
 use super::sql::{Id, List, Sql, any_of, sql};
 use super::time_ranges::{self, Positions};
 use super::{Log, Session, Store, StoreError, routes};
-use crate::fsc::{Cursor, MAX_PAGE, Order, Page, PeerId, Query, Record, Trace};
+use crate::fsc::{Cursor, Direction, MAX_PAGE, Order, Page, PeerId, Query, Record, Trace};
 
 /// The most records in one answer about transactions. A client can repeat one ID without end.
 const MAX_TRANSACTION_RECORDS: usize = 10_000;
@@ -98,6 +98,11 @@ async fn filtered(
     let routes = matching_routes(session, reader, query).await?;
     let first_second = query.after.map_or(i64::MIN, |after| after.saturating_add(1));
     let seconds = first_second..=query.before.map_or(i64::MAX, |before| before.saturating_sub(1));
+    if let Some(trace_id) = query.trace_id {
+        return Walk { positions: beyond_cursor, seconds, order: query.order, wanted }
+            .in_trace(session, trace_id, routes)
+            .await;
+    }
     let mut ranges = time_ranges::holding(session, &seconds).await?;
     if query.order == Order::Descending {
         ranges.reverse();
@@ -126,7 +131,9 @@ async fn matching_routes(
     let services: Vec<String> = query.service_names.iter().map(ToString::to_string).collect();
     let unfiltered = grants.is_empty() && services.is_empty();
     let filter = (!unfiltered).then(|| sql!["(grant_hash", any_of(grants), " OR service_name", any_of(services), ")"]);
-    let conditions = [reader.visibility(), filter].into_iter().flatten().reduce(|a, b| sql![a, " AND ", b]);
+    let direction =
+        query.direction.map(|way| sql![if way == Direction::Incoming { "incoming" } else { "NOT incoming" }]);
+    let conditions = [reader.visibility(), filter, direction].into_iter().flatten().reduce(|a, b| sql![a, " AND ", b]);
     match conditions {
         Some(conditions) => {
             session.load(sql!["SELECT id FROM routes WHERE ", conditions].returning::<BigInt>()).await.map(Some)
@@ -158,6 +165,23 @@ impl Walk {
             ],
         };
         load(session, sql![statement, " ORDER BY position", self.order.sql(), " LIMIT ", self.wanted]).await
+    }
+
+    /// A trace is short, so all of it is fetched and then sorted.
+    async fn in_trace(
+        self,
+        session: &mut Session,
+        id: [u8; 16],
+        routes: Option<Vec<i64>>,
+    ) -> Result<Vec<Row>, StoreError> {
+        let with_span = |byte: u8| [&id[..], &[byte; 8]].concat();
+        let statement = sql![
+            sql!["WITH traced AS MATERIALIZED (SELECT ", COLUMNS, " FROM records WHERE trace BETWEEN "],
+            sql![with_span(0), " AND ", with_span(0xff), ") SELECT * FROM traced WHERE ", self.bounds()],
+            routes.map(|routes| sql![" AND route_id", any_of(routes)]),
+            sql![" ORDER BY position", self.order.sql(), " LIMIT ", self.wanted],
+        ];
+        load(session, statement).await
     }
 
     /// Finds each route's nearest record. Only the `wanted` nearest routes can reach the page, and when there are

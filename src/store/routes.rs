@@ -1,13 +1,13 @@
 //! Routes as rows.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use diesel::prelude::{ExpressionMethods, Insertable, QueryDsl, Queryable};
 
 use super::schema::routes;
 use super::sql::{any_of, sql};
-use super::{Connection, Session, StoreError};
-use crate::fsc::{Destination, Direction, PeerId, Route, Source};
+use super::{Connection, Session, Store, StoreError};
+use crate::fsc::{Destination, Direction, PeerId, Route, ServiceName, Source};
 
 #[derive(Queryable, Insertable)]
 #[diesel(table_name = routes, treat_none_as_default_value = false)]
@@ -22,6 +22,33 @@ struct RouteRow {
     service_peer_id: String,
     destination_delegator_peer_id: Option<String>,
     additional_data: Option<String>,
+}
+
+/// The names that occur in the log.
+#[derive(Default)]
+pub(crate) struct RouteNames {
+    pub(crate) peers: BTreeSet<PeerId>,
+    /// The Peers at the other end of a call, without their delegators.
+    pub(crate) counterparts: BTreeSet<PeerId>,
+    pub(crate) services: BTreeSet<ServiceName>,
+}
+
+impl Store {
+    pub(crate) async fn route_names(&self) -> Result<RouteNames, StoreError> {
+        let delegators = (routes::source_delegator_peer_id, routes::destination_delegator_peer_id);
+        let columns = (routes::incoming, routes::service_name, routes::outway_peer_id, routes::service_peer_id);
+        type Row = ((bool, String, String, String), (Option<String>, Option<String>));
+        let rows: Vec<Row> =
+            self.read_pages().await?.load(routes::table.select((columns, delegators)).distinct()).await?;
+        let mut names = RouteNames::default();
+        for ((incoming, service, caller, provider), (principal, publisher)) in rows {
+            names.services.extend(service.parse());
+            names.counterparts.extend(if incoming { &caller } else { &provider }.parse());
+            let peers = [Some(caller), Some(provider), principal, publisher].into_iter().flatten();
+            names.peers.extend(peers.flat_map(|id| id.parse()));
+        }
+        Ok(names)
+    }
 }
 
 /// The ID of a route, which is stored if it is new.

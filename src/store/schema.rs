@@ -129,3 +129,25 @@ diesel::table! {
         jws -> Text,
     }
 }
+
+diesel::table! {
+    reconciliations {
+        id -> BigInt,
+        peer_id -> Text,
+        after_time -> Nullable<BigInt>,
+        before_time -> Nullable<BigInt>,
+        started_by -> Nullable<Text>,
+        seen_at -> BigInt,
+        records_read -> BigInt,
+        error -> Nullable<Text>,
+        summary -> Nullable<Text>,
+        findings -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    sessions (digest) {
+        digest -> Text,
+        expires_at -> BigInt,
+    }
+}

@@ -35,6 +35,7 @@ enum Part {
     Sql(&'static str),
     Integer(i64),
     Text(String),
+    Bytes(Vec<u8>),
     /// Only PostgreSQL has arrays. It goes in a subquery, for a planner that sees its length plans every execution anew.
     Array(List),
     AnyOf(List),
@@ -94,6 +95,7 @@ conversions! {
     value: i64 => Sql = Part::Integer(value).into();
     value: usize => Sql = Part::Integer(value.try_into().unwrap_or(i64::MAX)).into();
     value: String => Sql = Part::Text(value).into();
+    value: Vec<u8> => Sql = Part::Bytes(value).into();
     list: List => Sql = Part::Array(list).into();
     optional: Option<Sql> => Sql = optional.unwrap_or_default();
     values: Vec<i64> => List = Self::Integers(values);
@@ -108,6 +110,7 @@ impl<Row> QueryFragment<Pg> for Sql<Row> {
                 Part::Sql(text) => out.push_sql(text),
                 Part::Integer(value) => out.push_bind_param::<BigInt, _>(value)?,
                 Part::Text(value) => out.push_bind_param::<Text, _>(value)?,
+                Part::Bytes(value) => out.push_bind_param::<Binary, _>(value)?,
                 Part::Array(list) | Part::AnyOf(list) => {
                     out.push_sql(if matches!(part, Part::AnyOf(_)) { " = ANY(" } else { "(SELECT " });
                     match list {
@@ -132,6 +135,7 @@ impl<Row> QueryFragment<Sqlite> for Sql<Row> {
                 Part::Sql(text) => out.push_sql(text),
                 Part::Integer(value) => out.push_bind_param::<BigInt, _>(value)?,
                 Part::Text(value) => out.push_bind_param::<Text, _>(value)?,
+                Part::Bytes(value) => out.push_bind_param::<Binary, _>(value)?,
                 Part::Array(list) => out.push_bind_param::<Text, _>(list)?,
                 Part::AnyOf(list) => {
                     out.push_sql(match list {

@@ -9,6 +9,7 @@ mod support;
 
 mod certificate_files;
 mod commands;
+mod console;
 mod contract_rules;
 mod crashes;
 mod database;

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use super::{Category, Finding, HERE, Report};
-use crate::fsc::{Direction, Record};
+use crate::fsc::Record;
 
 /// The most records of one side that a finding shows, and the most kinds of call under one ID that are told apart.
 const SHOWN: usize = 10;
@@ -144,29 +144,6 @@ impl Rules {
 }
 
 impl Finding {
-    /// What it means, and whether that is ordinary.
-    pub(super) fn meaning(&self, category: Category) -> &'static str {
-        let here_called = match (self.here.first(), self.there.first()) {
-            (Some(here), _) => here.direction == Direction::Outgoing,
-            (None, there) => there.is_some_and(|there| there.direction == Direction::Incoming),
-        };
-        match (category, here_called) {
-            (Category::OnlyHere, true) => "ordinary: a call that was sent from here and never arrived",
-            (Category::OnlyHere, false) => {
-                "serious: a call in their name arrived here, and their log says that they never sent it"
-            }
-            (Category::OnlyThere, true) => "serious: a call in our name arrived there, and we never sent it",
-            (Category::OnlyThere, false) => "ordinary: a call that they sent and that never arrived here",
-            (Category::Different, _) => "serious: the two records of this call disagree",
-            (Category::Repeated, _) if here_called == (self.count_here > self.count_there) => {
-                "ordinary: it was sent more than once under this ID, and not every call arrived"
-            }
-            (Category::Repeated, _) => {
-                "look into it: it arrived more often than it was sent, by a retry after a closed connection or by a replay"
-            }
-        }
-    }
-
     fn absorb(&mut self, other: Self) {
         (self.count_here, self.count_there) =
             (self.count_here + other.count_here, self.count_there + other.count_there);

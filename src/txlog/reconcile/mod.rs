@@ -2,12 +2,16 @@
 
 mod compare;
 mod history;
+mod meaning;
 mod report;
+mod runs;
 
 use std::time::Duration;
 
 use compare::Rules;
+pub(crate) use meaning::Meaning;
 pub(crate) use report::{Category, Finding, Report};
+pub(crate) use runs::{KeptFinding, Run, RunState};
 
 use super::RecordStream;
 use super::seal::Checkpoint;
@@ -19,7 +23,7 @@ use crate::pki::LocalPeer;
 use crate::store::{Store, StoreError};
 
 /// Two clocks may differ by this many seconds, or by the grace if that is longer.
-const CLOCK_TOLERANCE: i64 = 15 * 60;
+pub(crate) const CLOCK_TOLERANCE: i64 = 15 * 60;
 /// Without checkpoints a Peer's retention is a guess, and it is not taken to be shorter than this.
 const SHORTEST_RETENTION: i64 = 7 * 24 * 60 * 60;
 /// How often a log is read again when a purge has overtaken the reading.

@@ -6,6 +6,7 @@ use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
 use serde::{Deserialize, Serialize};
 
+use super::Meaning;
 use crate::export::{Cell, Listed};
 use crate::fsc::{PeerId, Record, TransactionId};
 
@@ -24,7 +25,7 @@ pub(crate) struct Report {
     pub(crate) notes: Vec<String>,
     /// How many findings there are of each kind and meaning.
     #[serde(skip)]
-    pub(crate) tally: BTreeMap<(Category, &'static str), u64>,
+    pub(crate) tally: BTreeMap<(Category, Meaning), u64>,
     #[serde(skip)]
     files: [BufWriter<File>; 4],
 }
@@ -84,6 +85,12 @@ impl Report {
         Ok(self.lines(category)?.map(|line| Ok(serde_json::from_str(&line?)?)))
     }
 
+    /// The first findings with one meaning.
+    pub(crate) fn examples(&mut self, category: Category, meaning: Meaning, most: usize) -> io::Result<Vec<Finding>> {
+        let is_alike = |finding: &io::Result<Finding>| finding.as_ref().map_or(true, |it| it.meaning == meaning.text());
+        self.findings(category)?.filter(is_alike).take(most).collect()
+    }
+
     /// One JSON document: the counts, and then each list.
     pub(crate) fn write_json(&mut self, mut out: impl Write) -> io::Result<()> {
         let counts = serde_json::to_string(self)?;
@@ -100,10 +107,14 @@ impl Report {
     }
 
     pub(super) fn add(&mut self, kind: Category, finding: Finding) -> io::Result<()> {
-        let (meaning, transaction_id) = (finding.meaning(kind), finding.record().map(|record| record.transaction_id));
+        let (meaning, transaction_id) =
+            (Meaning::of(&finding, kind), finding.record().map(|record| record.transaction_id));
         *self.tally.entry((kind, meaning)).or_default() += 1;
         let file = &mut self.files[kind as usize];
-        serde_json::to_writer(&mut *file, &Finding { transaction_id, kind, meaning: meaning.to_owned(), ..finding })?;
+        serde_json::to_writer(
+            &mut *file,
+            &Finding { transaction_id, kind, meaning: meaning.text().to_owned(), ..finding },
+        )?;
         writeln!(file)
     }
 

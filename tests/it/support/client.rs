@@ -89,7 +89,9 @@ impl Call {
 
     /// Adds a field, also when there is one of that name.
     pub(crate) fn header(mut self, name: &str, value: &str) -> Self {
-        self.request.headers_mut().append(name.parse::<http::HeaderName>().unwrap(), value.parse().unwrap());
+        self.request
+            .headers_mut()
+            .append(name.parse::<http::HeaderName>().unwrap(), value.as_bytes().try_into().unwrap());
         self
     }
 
