@@ -74,7 +74,7 @@ impl Metrics {
             decisions_rejected: plain(r, "decisions_rejected", "Submitted records that were not valid decisions"),
             contracts_expiring: plain(r, "contracts_expiring", "Valid contracts that end soon without a successor"),
             deliveries_stuck: plain(r, "deliveries_stuck", "Signatures that have failed to reach another Peer"),
-            reconciliation_findings: plain(r, "reconciliation_findings", "Findings of the last run with each Peer"),
+            reconciliation_findings: plain(r, "reconciliation_findings", "Findings that no later run has outdated"),
             reconciliations_failed: plain(r, "reconciliations_failed", "Peers whose last reconciliation failed"),
             certificate_expiry: plain(r, "certificate_expiry_timestamp_seconds", "When a certificate in use expires"),
             crl_expiry: plain(r, "crl_expiry_timestamp_seconds", "When a revocation list in use is due for renewal"),

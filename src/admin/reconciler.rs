@@ -24,15 +24,15 @@ pub(crate) struct Schedule {
 }
 
 impl Admin {
-    /// Gives the ID of the new run, or of the one with this Peer that is under way.
+    /// Gives the ID of the new run, or of the same one if that is under way.
     pub(super) async fn reconcile(
         self: &Arc<Self>,
         peer: PeerId,
         period: (Option<i64>, Option<i64>),
         started_by: String,
     ) -> Result<i64, StoreError> {
-        if let Some(id) = self.run_under_way(&peer).await? {
-            return Ok(id);
+        if let Some(same) = self.under_way(&peer).await?.iter().find(|run| (run.after, run.before) == period) {
+            return Ok(same.id);
         }
         let (admin, run) = (self.clone(), Run::begin(&self.store, peer, period, Some(started_by)).await?);
         let id = run.id;
@@ -61,7 +61,7 @@ impl Admin {
         }
     }
 
-    /// The Peers at the other end of a call in our log, or of a contract that lets one be made.
+    /// The Peers at the other end of a call in our log, or that a contract or the configuration names.
     pub(super) async fn counterparts(&self) -> Result<BTreeSet<PeerId>, StoreError> {
         let (own, book) = (&self.client.local().id, self.ledger.recent().clone());
         let mut peers = self.store.route_names().await?.counterparts;
@@ -70,6 +70,7 @@ impl Admin {
             let ends = [&grant.route.source().outway_peer_id, &grant.route.destination().service_peer_id];
             peers.extend(ends.into_iter().filter(|_| ends.contains(&own)).cloned());
         }
+        peers.extend(self.managers.keys().cloned());
         peers.remove(own);
         Ok(peers)
     }
@@ -93,7 +94,7 @@ impl Admin {
             return Ok(false);
         }
         for peer in self.counterparts().await? {
-            if self.run_under_way(&peer).await?.is_none() {
+            if self.under_way(&peer).await?.iter().all(|run| run.started_by.is_some()) {
                 let after = fsc::now() - period.as_secs().cast_signed();
                 self.carry_out(&Run::begin(&self.store, peer, (Some(after), None), None).await?).await;
             }
@@ -101,9 +102,9 @@ impl Admin {
         Ok(true)
     }
 
-    async fn run_under_way(&self, peer: &PeerId) -> Result<Option<i64>, StoreError> {
-        let latest = Run::latest(&self.store).await?;
-        Ok(latest.iter().find(|run| run.peer == *peer && matches!(run.state, RunState::Running)).map(|run| run.id))
+    async fn under_way(&self, peer: &PeerId) -> Result<Vec<Run>, StoreError> {
+        let latest = Run::latest(&self.store).await?.into_iter();
+        Ok(latest.filter(|run| run.peer == *peer && matches!(run.state, RunState::Running)).collect())
     }
 
     async fn carry_out(&self, run: &Run) {

@@ -8,7 +8,7 @@ use super::sql::{Sql, sql};
 use super::{Store, StoreError};
 use crate::fsc;
 
-/// For each Peer, this many that finished are kept, and as many that did not.
+/// For each Peer, this many that finished are kept and as many that did not, of the schedule and again of people.
 const KEPT: usize = 10;
 const KEPT_SECONDS: i64 = 90 * 24 * 60 * 60;
 
@@ -35,8 +35,7 @@ pub(crate) enum Runs {
     One(i64),
     /// A page of this many, of those before an ID.
     Before(i64, usize),
-    /// For each Peer: the last that finished, the last that failed, and the last that did neither.
-    Latest,
+    All,
 }
 
 impl Store {
@@ -45,14 +44,12 @@ impl Store {
         let (condition, limit): (Sql, _) = match which {
             Runs::One(id) => (sql!["id = ", id], 1),
             Runs::Before(id, limit) => (sql!["id < ", id], limit),
-            Runs::Latest => (
-                sql!["id IN (SELECT max(id) FROM reconciliations GROUP BY peer_id, summary IS NULL, error IS NULL)"],
-                usize::MAX,
-            ),
+            Runs::All => (sql!["true"], usize::MAX),
         };
         let query = sql![
             "SELECT id, peer_id, after_time, before_time, started_by, seen_at, records_read, error, summary",
-            sql![" FROM reconciliations WHERE ", condition, " ORDER BY id DESC LIMIT ", limit],
+            sql![" FROM reconciliations WHERE seen_at >= ", fsc::now() - KEPT_SECONDS, " AND ", condition],
+            sql![" ORDER BY id DESC LIMIT ", limit],
         ];
         self.read().await?.load(query.returning::<Columns>()).await
     }
@@ -68,7 +65,7 @@ impl Store {
         let outdated = sql![
             sql!["DELETE FROM reconciliations WHERE seen_at < ", fsc::now() - KEPT_SECONDS],
             " OR id IN (SELECT id FROM (SELECT id,
-                row_number() OVER (PARTITION BY peer_id, summary IS NULL ORDER BY id DESC) AS place
+                row_number() OVER (PARTITION BY peer_id, started_by IS NULL, summary IS NULL ORDER BY id DESC) AS place
                 FROM reconciliations) AS ranked",
             sql![" WHERE place > ", KEPT, ")"],
         ];

@@ -105,7 +105,7 @@ def test_an_auditor_accepts_a_contract_and_follows_a_call_under_it(group, locale
     await_text(browser, t("Sealed", "Verzegeld"))
     shot("transaction", t("called parking", "riep parking aan"), "Stijns may read permits", t("In force", "Van kracht"))
     browser.follow("link", t("Fetch and compare", "Ophalen en vergelijken"))
-    shot("both-halves", t("The halves match", "De helften passen"), t("Outgoing", "Uitgaand"))
+    shot("both-halves", t("The halves match", "De helften komen overeen"), t("Outgoing", "Uitgaand"))
     browser.search(TRACE)
     shot("search", t("Calls in this trace", "Aanroepen in deze trace"), t("Decisions in this", "Beslissingen in deze"))
     browser.search("STIJNS")

@@ -109,6 +109,7 @@ async fn scopes_decide_what_is_shown_and_each_look_at_decisions_is_logged() {
         ("decisions", &format!("{story}?with={}", world.consumer.id), (403, false, false)),
         ("records", "/contracts", (403, false, false)),
         ("nobody", "/decisions", (401, false, false)),
+        ("nobody", &story, (401, false, false)),
     ] {
         assert_eq!(look(name, target).await, expected, "{name} at {target}");
     }
@@ -205,6 +206,9 @@ async fn records_are_filtered_paged_and_downloaded(kind: Kind) {
     }
     assert!(html(&peer, &format!("/search?q={TRACE}")).await.contains(&all[1101]));
     assert!(html(&peer, "/search?q='1000000000005").await.contains(&format!("/records?peer={}", world.stranger.id)));
+    let own = format!("/records?peer={}", world.provider.id);
+    assert!(html(&peer, &format!("/search?q=Gemeente+provider+{}", world.provider.id)).await.contains(&own));
+    assert!(html(&peer, "/records?from=2026-01-01T01:59:12").await.contains(r#"value="2026-01-01T01:59:12""#));
     assert_eq!(peer.admin(&format!("/transactions/{}", new_id())).send().await.status, 404);
 }
 
@@ -232,7 +236,16 @@ async fn the_schedule_reconciles_and_its_findings_are_shown_and_measured(kind: K
         assert!(page.contains(verdict), "{verdict}: {page}");
     }
 
-    // A run that fails hides nothing that an earlier one found.
+    let form = html(&provider, "/reconciliations").await;
+    let token = csrf(&form);
+    let start =
+        async |form: String| provider.admin("/reconciliations").post(FORM, format!("csrf={token}&{form}")).send().await;
+    assert_eq!(start(format!("peer={}", world.stranger.id)).await.status, 400);
+    // Neither a run over another period nor one that fails hides what an earlier one found.
+    let other = start(format!("peer={}&until=2020-01-01", world.consumer.id)).await;
+    eventually("it is done", async || html(&provider, other.header("location")).await.contains("Nothing to compare"))
+        .await;
+    assert!(html(&provider, "/").await.contains("serious: 2"));
     consumer.kill();
     eventually("it has failed", async || provider.metric("reconciliations_failed").await == 1.0).await;
     assert_eq!(findings("serious").await, 2.0);

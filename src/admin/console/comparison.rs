@@ -7,7 +7,7 @@ use askama::filters::HtmlSafe;
 
 use super::Visit;
 use super::transaction::{Call, other_end, properties_of};
-use crate::fsc::{PeerId, Query, Record, TransactionId};
+use crate::fsc::{Direction, PeerId, Query, Record, TransactionId};
 use crate::peer_client::RemoteLog;
 use crate::txlog::reconcile::CLOCK_TOLERANCE;
 
@@ -26,6 +26,7 @@ pub(super) struct Comparison<'a> {
 
 struct Pair {
     verdict: Verdict,
+    has_our_half: bool,
     rows: Vec<Row>,
 }
 
@@ -33,8 +34,10 @@ struct Pair {
 enum Verdict {
     Match,
     Differ,
-    OnlyHere,
-    OnlyThere,
+    /// One half is missing, which a call that failed on its way explains.
+    NeverArrived,
+    /// One half is missing, and it is the sender's.
+    NeverSent,
 }
 
 struct Row {
@@ -42,6 +45,7 @@ struct Row {
     /// Ours and theirs, as HTML.
     cells: [Option<String>; 2],
     differs: bool,
+    is_code: bool,
 }
 
 impl HtmlSafe for Comparison<'_> {}
@@ -81,11 +85,18 @@ fn pair_up(v: &Visit, ours: Vec<Call<'_>>, mut theirs: Vec<Call<'_>>) -> Vec<Pai
 }
 
 impl Pair {
+    fn only_in(&self, v: &Visit) -> &'static str {
+        match self.has_our_half {
+            true => v.t("Only in our log", "Alleen in ons log"),
+            false => v.t("Only in their log", "Alleen in hun log"),
+        }
+    }
+
     fn of(v: &Visit, halves: &[Option<Call<'_>>; 2]) -> Self {
         let both = halves[0].as_ref().zip(halves[1].as_ref()).map(|(here, there)| (here.first, there.first));
         let row = |label, cell: &dyn Fn(&Call<'_>) -> Option<String>| {
             let cells = halves.each_ref().map(|half| half.as_ref().and_then(cell));
-            Row { label, differs: both.is_some() && cells[0] != cells[1], cells }
+            Row { label, differs: both.is_some() && cells[0] != cells[1], cells, is_code: false }
         };
         let peer = |label, pick: fn(&Record) -> Option<&PeerId>| {
             row(label, &|call| Some(v.peer(pick(call.first)?).to_string()))
@@ -103,6 +114,7 @@ impl Pair {
         let grant = text("Grant", |it| Some(it.route.grant_hash().to_string()));
         let properties = text(v.t("Properties", "Eigenschappen"), properties_of);
         let trace = text(v.t("Trace ID", "Trace-ID"), |it| Some(hex::encode(it.trace?.trace_id)));
+        let [grant, properties, trace] = [grant, properties, trace].map(|row| Row { is_code: true, ..row });
         let mut rows = vec![
             optional(time, |a, b| (a.created_at - b.created_at).abs() > CLOCK_TOLERANCE),
             optional(direction, |a, b| a.direction == b.direction),
@@ -120,11 +132,13 @@ impl Pair {
         ];
         rows.retain(|row| row.cells != [None, None]);
         let verdict = match halves {
-            [_, None] => Verdict::OnlyHere,
-            [None, _] => Verdict::OnlyThere,
+            [Some(only), None] | [None, Some(only)] if only.first.direction == Direction::Outgoing => {
+                Verdict::NeverArrived
+            }
+            [_, None] | [None, _] => Verdict::NeverSent,
             _ if rows.iter().any(|row| row.differs) => Verdict::Differ,
             _ => Verdict::Match,
         };
-        Self { verdict, rows }
+        Self { verdict, has_our_half: halves[0].is_some(), rows }
     }
 }

@@ -135,21 +135,21 @@ impl<'a> Fields<'a> {
         chosen
     }
 
-    pub(super) fn peer(&mut self, peers: BTreeSet<PeerId>) -> Option<PeerId> {
+    pub(super) fn peer(&mut self, peers: &BTreeSet<PeerId>) -> Option<PeerId> {
         let mut options: Vec<_> = peers.iter().map(|id| (id.to_string(), self.v.peer_words(id))).collect();
         options.sort_by_cached_key(|(_, label)| label.to_lowercase());
         self.choice("peer", "Peer", options, |text| text.parse().ok())
     }
 
     /// Makes the last list one from which something must be chosen.
-    pub(super) fn require_choice(&mut self, was_submitted: bool) {
+    pub(super) fn require_choice(&mut self, is_missing: bool) {
         let (prompt, problem) =
             self.v.t(("Choose…", "Choose one from the list."), ("Kies…", "Kies er een uit de lijst."));
         let field = self.last();
         if let Control::Choice(options) = &mut field.control {
             options[0].1 = prompt.into();
         }
-        field.problem = field.problem.or((was_submitted && field.value.is_empty()).then_some(problem));
+        field.problem = field.problem.or(is_missing.then_some(problem));
     }
 
     /// The fields `from` and `until`, as the exclusive `after` and `before` of a query.
@@ -184,7 +184,8 @@ impl<'a> Fields<'a> {
         };
         let problem = self.v.t("Enter a time such as 2026-03-01 09:00.", "Vul een tijd in zoals 2026-03-01 09:00.");
         let seconds = self.checked(name, label, read, problem);
-        let shown = seconds.map(|seconds| self.v.zoned(seconds).strftime("%Y-%m-%dT%H:%M").to_string());
+        let shown = seconds.map(|seconds| self.v.zoned(seconds).strftime("%Y-%m-%dT%H:%M:%S").to_string());
+        let shown = shown.map(|time| time.strip_suffix(":00").unwrap_or(&time).to_owned());
         let field = self.last();
         if field.problem.is_none() {
             (field.control, field.value) = (Control::Time, shown.unwrap_or_default());

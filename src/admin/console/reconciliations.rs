@@ -9,9 +9,11 @@ use http::header::REFRESH;
 use super::form::{Fields, Form, link};
 use super::{Answer, PAGE, Visit, page};
 use crate::admin::Scope;
-use crate::fsc::{ErrorCode, PeerId, Refusal};
+use crate::fsc::{self, ErrorCode, PeerId, Refusal};
 use crate::store::Runs;
 use crate::txlog::reconcile::{KeptFinding, Meaning, Run, RunState};
+
+const WEEK: i64 = 7 * 24 * 60 * 60;
 
 #[derive(Template)]
 #[template(path = "console/reconciliations.html")]
@@ -34,7 +36,8 @@ struct Detail<'a> {
 pub(super) async fn list(v: Visit) -> Answer {
     v.require(&[Scope::Records]).await?;
     // Of a repeated name the first counts, so this is a default.
-    let (fields, ..) = choices(&v, Form::parse(&format!("{}&from=7d", v.query())), false).await?;
+    let (fields, ..) =
+        choices(&v, Form::parse(&format!("{}&from={}", v.query(), v.zoned(fsc::now() - WEEK).date())), false).await?;
     show_list(&v, fields).await
 }
 
@@ -42,9 +45,6 @@ pub(super) async fn start(v: Visit, body: Body) -> Answer {
     let auditor = v.require(&[Scope::Records]).await?;
     let (fields, peer, period) = choices(&v, v.submitted(body).await?, true).await?;
     let Some(peer) = peer.filter(|_| fields.are_valid()) else { return show_list(&v, fields).await };
-    if peer == v.local().id {
-        return Err(Refusal::new(ErrorCode::InvalidParameter, "a log cannot be compared with itself"));
-    }
     let id = v.admin.reconcile(peer, period, auditor.name).await?;
     let follow = fields.form.get("follow").map(|value| ("follow", value));
     Ok(Redirect::to(&link(&format!("/reconciliations/{id}"), follow)).into_response())
@@ -65,8 +65,9 @@ type Period = (Option<i64>, Option<i64>);
 
 async fn choices(v: &Visit, form: Form, was_submitted: bool) -> Result<(Fields<'_>, Option<PeerId>, Period), Refusal> {
     let mut fields = Fields::new(v, form);
-    let peer = fields.peer(v.admin.counterparts().await?);
-    fields.require_choice(was_submitted);
+    let known = v.admin.counterparts().await?;
+    let peer = fields.peer(&known).filter(|peer| known.contains(peer));
+    fields.require_choice(was_submitted && peer.is_none());
     let period = fields.period();
     Ok((fields, peer, period))
 }
@@ -88,6 +89,9 @@ impl Visit {
             RunState::Failed(_) => ("wary", self.t("Failed", "Mislukt")),
             RunState::Finished(it) if it.serious() > 0 => ("bad", self.t("Serious findings", "Ernstige bevindingen")),
             RunState::Finished(it) if it.ordinary() > 0 => ("wary", self.t("Ordinary findings", "Gewone bevindingen")),
+            RunState::Finished(it) if it.matched == 0 => {
+                ("plain", self.t("Nothing to compare", "Niets te vergelijken"))
+            }
             RunState::Finished(_) => ("good", self.t("No findings", "Geen bevindingen")),
         }
     }

@@ -44,7 +44,7 @@ async fn filters(v: &Visit) -> Result<(Fields<'_>, Option<PeerId>, Query), Refus
     v.require(&[Scope::Records]).await?;
     let (mut fields, names) =
         (Fields::new(v, Form::parse_strictly(v.query(), FILTERS)?), v.admin.store.route_names().await?);
-    let peer = fields.peer(names.peers);
+    let peer = fields.peer(&names.peers);
     let services = names.services.iter().map(|name| (name.to_string(), printable(name.as_str())));
     let service = fields.choice("service", "Service", services, |text| text.parse().ok());
     let both = [Direction::Incoming, Direction::Outgoing];

@@ -66,7 +66,7 @@ impl Results<'_> {
         names.peers.extend(v.book.peers().map(|peer| peer.id.clone()));
         // A spreadsheet drops the zeros in front of an ID.
         let fits = |id: &PeerId| {
-            v.peer_words(id).to_lowercase().contains(&wanted)
+            wanted.split_whitespace().all(|word| v.peer_words(id).to_lowercase().contains(word))
                 || id.as_str().trim_start_matches('0') == digits.trim_start_matches('0')
         };
         self.peers = names.peers.into_iter().filter(fits).take(NAMES_SHOWN).collect();

@@ -46,7 +46,7 @@ enum Seal {
 
 pub(super) async fn show(v: Visit) -> Answer {
     // Each half of the page has its own scope, and either will do.
-    v.require(if v.may(Scope::Records) { &[Scope::Records] } else { &[Scope::Decisions] }).await?;
+    v.require(if v.may(Scope::Decisions) { &[Scope::Decisions] } else { &[Scope::Records] }).await?;
     let id = search::transaction_in(v.segment(1)).ok_or_else(|| Parameters::invalid("id", "it must be a UUID"))?;
     let (mut records, mut decisions, mut comparison) = (Page::default(), DecisionPage::default(), None);
     if v.may(Scope::Records) {

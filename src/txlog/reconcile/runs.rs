@@ -1,6 +1,6 @@
 //! Reconciliations that run in the background, and leave their progress and outcome in the database.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -23,6 +23,8 @@ const LONGEST: Duration = Duration::from_secs(2 * 60 * 60);
 const HEARTBEAT: Duration = Duration::from_secs(1);
 /// A run that has given no sign of life for this many seconds has lost its process.
 const SILENCE: i64 = 60;
+/// How many seconds a failure counts if no run follows it.
+const FAILURE_SHOWN: i64 = 7 * 24 * 60 * 60;
 
 pub(crate) struct Run {
     pub(crate) id: i64,
@@ -81,17 +83,17 @@ impl Run {
         store.runs(which).await?.into_iter().map(Self::read).collect()
     }
 
-    /// For each Peer: the last run that finished, the last that failed since, and one that is under way.
+    /// The runs that still say something about each Peer, the newest first.
     pub(crate) async fn latest(store: &Store) -> Result<Vec<Self>, StoreError> {
-        let (mut runs, mut finished, mut failed) =
-            (Self::load(store, Runs::Latest).await?, HashSet::new(), HashSet::new());
-        runs.retain(|run| match run.state {
-            RunState::Running => true,
-            RunState::Finished(_) => finished.insert(run.peer.clone()),
-            RunState::Failed(_) | RunState::Interrupted => {
-                !finished.contains(&run.peer) && failed.insert(run.peer.clone())
+        let mut standing = HashMap::<PeerId, Vec<Self>>::new();
+        for run in Self::load(store, Runs::All).await? {
+            let later = standing.entry(run.peer.clone()).or_default();
+            if !run.is_outdated_by(later) {
+                later.push(run);
             }
-        });
+        }
+        let mut runs: Vec<_> = standing.into_values().flatten().collect();
+        runs.sort_by_key(|run| std::cmp::Reverse(run.id));
         Ok(runs)
     }
 
@@ -139,6 +141,20 @@ impl Run {
             Err(why) => store.update_run(&RunRow { error: Some(printable(&why)), ..row() }, None).await,
         };
         stored.unwrap_or_else(|error| METRICS.task_failed("reconcile", error));
+    }
+
+    /// A look at another period must not make a serious finding go away.
+    fn is_outdated_by(&self, later: &[Self]) -> bool {
+        let mut ended = later.iter().filter(|run| !matches!(run.state, RunState::Running));
+        let RunState::Finished(summary) = &self.state else {
+            let is_old = fsc::now() - self.started_at() > FAILURE_SHOWN;
+            return !matches!(self.state, RunState::Running) && (is_old || ended.next().is_some());
+        };
+        ended.filter(|run| matches!(run.state, RunState::Finished(_))).any(|run| {
+            let end = |run: &Self| run.before.unwrap_or(i64::MAX).min(run.started_at());
+            let covers = run.after <= self.after && end(run) >= end(self);
+            covers || summary.serious() == 0 || (run.started_by.is_none() && self.started_by.is_none())
+        })
     }
 
     fn row(&self) -> RunRow {
