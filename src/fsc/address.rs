@@ -1,7 +1,7 @@
 //! Where something listens.
 
 use std::fmt;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
 use std::str::FromStr;
 
 use http::Uri;
@@ -23,7 +23,7 @@ impl Address {
     /// The address of a Manager or an Inway, which is always HTTPS.
     pub(crate) fn of_peer(text: &str) -> Result<Self, InvalidValue> {
         let address: Self = text.parse()?;
-        match (address.tls, text.len() <= 255) {
+        match (address.tls, address.to_string().len() <= 255) {
             (true, true) => Ok(address),
             (false, _) => Err(InvalidValue::new("address", text, "Peers are reached over https only")),
             (_, false) => Err(InvalidValue::new("address", text, "it is longer than 255 characters")),
@@ -77,6 +77,16 @@ impl FromStr for Address {
             (Some(scheme @ ("https" | "http")), Some(at)) if !at.host().is_empty() => (scheme == "https", at.clone()),
             _ => return Err(not_a_url()),
         };
+        // `Uri` takes hosts that do not read back as they are written, and an address is stored as text.
+        let is_host = match authority.host().strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+            Some(address) => address.parse::<Ipv6Addr>().is_ok(),
+            None => authority.host().bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte)),
+        };
+        let after_host = &authority.as_str()[authority.host().len()..];
+        if !is_host || !(after_host.is_empty() || after_host.strip_prefix(':').is_some_and(|port| !port.contains(':')))
+        {
+            return Err(invalid("its host must be a name or an IP address"));
+        }
         let port = match authority.port_u16() {
             Some(port @ 1..) => port,
             None if authority.as_str() == authority.host() => [80, 443][usize::from(tls)],
@@ -113,6 +123,10 @@ mod tests {
     fn a_peer_is_never_reached_in_the_clear_or_by_an_odd_url() {
         for bad in ["http://a", "a:443", "https://a:99999", "https://a:0", "https://a?x", "ftp://a", "https://:1", ""] {
             assert!(Address::of_peer(bad).is_err(), "{bad}");
+        }
+        assert!(Address::of_peer(&format!("https://{}", "a".repeat(245))).is_err(), "too long once it has its port");
+        for odd_host in ["https://,[::1]:8443", "https://[::1]x:8443", "https://[a]:8443", "https://a[::1]:1"] {
+            assert!(Address::of_peer(odd_host).is_err(), "{odd_host}");
         }
         assert!(!Address::of_peer("https://user:secret@a").unwrap_err().to_string().contains("secret"));
     }

@@ -31,7 +31,7 @@ pub(crate) struct Signers {
     source: SignerSource,
     client: PeerClient,
     fetched: Mutex<Vec<Verified>>,
-    /// When the last fetch ended, and how. Held during a fetch, so that concurrent requests share one.
+    /// When the last fetch began, and how. Held during a fetch, so that concurrent requests share one.
     last_fetch: tokio::sync::Mutex<Option<(Instant, Result<(), String>)>>,
 }
 
@@ -47,7 +47,7 @@ impl Signers {
     pub(crate) async fn keep_current(self: Arc<Self>) {
         let fetch = async {
             loop {
-                self.fetch_if_older_than(MAX_INTERVAL).await;
+                let _ = self.fetch_and_note(&mut *self.last_fetch.lock().await).await;
                 tokio::time::sleep(MAX_INTERVAL).await;
             }
         };
@@ -87,20 +87,15 @@ impl Signers {
         let asked = Instant::now();
         let mut last = self.last_fetch.lock().await;
         match &*last {
-            Some((ended, outcome)) if *ended > asked => return outcome.clone(),
-            Some((ended, _)) => tokio::time::sleep(MIN_INTERVAL.saturating_sub(ended.elapsed())).await,
+            Some((began, outcome)) if *began > asked => return outcome.clone(),
+            Some((began, _)) => tokio::time::sleep(MIN_INTERVAL.saturating_sub(began.elapsed())).await,
             None => {}
         }
-        let outcome = self.fetch().await;
-        last.insert((Instant::now(), outcome)).1.clone()
+        self.fetch_and_note(&mut last).await
     }
 
-    async fn fetch_if_older_than(&self, age: Duration) {
-        let mut last = self.last_fetch.lock().await;
-        if last.as_ref().is_none_or(|(ended, _)| ended.elapsed() >= age) {
-            let outcome = self.fetch().await;
-            *last = Some((Instant::now(), outcome));
-        }
+    async fn fetch_and_note(&self, last: &mut Option<(Instant, Result<(), String>)>) -> Result<(), String> {
+        last.insert((Instant::now(), self.fetch().await)).1.clone()
     }
 
     async fn fetch(&self) -> Result<(), String> {
@@ -133,7 +128,9 @@ impl Signers {
         };
         // The operator has named these, so they need not chain to the Group. They do stop counting when revoked.
         let revoked = |chain: &[Certificate]| {
-            matches!(local.trust.verify(&Certificate::ders(chain), Usage::Any), Err(Distrust::Revoked { .. }))
+            // A file may hold only the leaf, and its issuer is then mostly that of our own certificate.
+            let completed = [chain, &local.credential.get().chain()[1..]].concat();
+            matches!(local.trust.verify(&Certificate::ders(&completed), Usage::Any), Err(Distrust::Revoked { .. }))
         };
         let mut signers: Vec<_> = chains.iter().filter(|chain| !revoked(chain)).map(|chain| chain[0].clone()).collect();
         signers.extend(self.fetched.lock().iter().filter(|v| v.recheck().is_ok()).map(|v| v.certificate().clone()));

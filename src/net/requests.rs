@@ -46,6 +46,12 @@ impl Requests {
     where
         S: Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync + 'static,
     {
+        // An alert does not see a series rise from nothing.
+        drop(
+            METRICS
+                .refusals
+                .get_or_create(&[("listener", listener), ("code", ErrorCode::TransactionLogWriteError.as_str())]),
+        );
         let service = Box::new(move |request| service.clone().oneshot(request).boxed());
         Self {
             listener,

@@ -75,7 +75,8 @@ impl Reloader {
                     METRICS.task_failed("reload", format_args!("keeping what was loaded before: {error}"));
                     reported = Some(found);
                 }
-                Err(_) => {}
+                // Counted in each round, so that an alert stays on until it is mended.
+                Err(_) => _ = METRICS.failures.get_or_create(&[("task", "reload")]).inc(),
             }
         }));
         Ok(live)

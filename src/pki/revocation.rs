@@ -13,6 +13,7 @@ use x509_parser::prelude::{CertificateRevocationList, FromDer, ParsedExtension, 
 
 use super::certificate::{Name, http_urls};
 use super::material::Material;
+use super::tls::PROVIDER;
 use super::{Certificate, Distrust, FileError, Live, Reloader};
 use crate::fsc;
 use crate::metrics::METRICS;
@@ -227,7 +228,7 @@ impl Crl {
         let verify = || {
             let (list, key) =
                 (CertificateRevocationList::from_der(&self.der), SubjectPublicKeyInfo::from_der(public_key));
-            let signed = matches!((list, key), (Ok((_, list)), Ok((_, key))) if list.verify_signature(&key).is_ok());
+            let signed = matches!((list, key), (Ok((_, list)), Ok((_, key))) if has_signature_of(&list, &key));
             if !signed {
                 METRICS.task_failed("crl", self.forgery());
             }
@@ -241,4 +242,13 @@ impl Crl {
             format!("this list names \"{}\", whose key did not sign it; get it from that CA again", self.issuer);
         FileError::new(self.origin.as_ref(), problem)
     }
+}
+
+/// x509-parser lacks some of the algorithms that rustls accepts in a chain, such as P-521.
+fn has_signature_of(list: &CertificateRevocationList<'_>, key: &SubjectPublicKeyInfo<'_>) -> bool {
+    let (public_key, signed, signature) =
+        (&key.subject_public_key.data, list.tbs_cert_list.as_ref(), &list.signature_value.data);
+    let mut algorithms = PROVIDER.signature_verification_algorithms.all.iter();
+    list.verify_signature(key).is_ok()
+        || algorithms.any(|it| it.verify_signature(public_key, signed, signature).is_ok())
 }

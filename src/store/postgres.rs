@@ -62,21 +62,26 @@ impl Servers {
         let (user, url) = at.map_or(("", url), |at| (&url[..at], &url[at + 1..]));
         let (place, query) = url.split_once('?').unwrap_or((url, ""));
         let (hosts, database) = place.split_once('/').unwrap_or((place, ""));
-        let (mut tls, mut others) = (TlsOptions::default(), Vec::new());
+        let (mut tls, mut others, mut trusts_system) = (TlsOptions::default(), Vec::new(), false);
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
             let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
             let value = percent_decode_str(value).decode_utf8_lossy();
             match name {
                 "sslmode" => tls.mode = Some(value.into_owned()),
-                "sslrootcert" if value == "system" => _ = tls.mode.get_or_insert("verify-full".into()),
+                "sslrootcert" if value == "system" => trusts_system = true,
                 "sslrootcert" => tls.root = Some(base.join(&*value)),
                 "sslcert" => tls.certificate = Some(base.join(&*value)),
                 "sslkey" => tls.key = Some(base.join(&*value)),
                 _ => others.push(pair),
             }
         }
+        // As libpq: any public CA would do for a weaker mode.
+        if trusts_system && tls.mode.get_or_insert("verify-full".into()) != "verify-full" {
+            return Err("sslrootcert=system needs sslmode=verify-full".into());
+        }
         let ssl_mode = match tls.mode.as_deref() {
             Some("disable") => SslMode::Disable,
+            None if tls.root.is_some() => SslMode::Require,
             None | Some("allow" | "prefer") => SslMode::Prefer,
             Some("verify-ca") if tls.root.is_none() => return Err("sslmode=verify-ca needs sslrootcert".into()),
             Some("require" | "verify-ca" | "verify-full") => SslMode::Require,

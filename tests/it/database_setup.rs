@@ -105,6 +105,7 @@ async fn sslmode_and_sslrootcert_are_honoured() {
     );
 
     let ca = world.outsider("unused", "").root().pem_path.display().to_string();
+    assert!(!connects("localhost", format!("sslrootcert={ca}")).await, "a root without a mode allowed plain text");
     let server = world.ca.issue_with("db", "", new_key(), |params| params.subject_alt_names.truncate(1));
     std::fs::write(world.folder.path().join("hba"), "hostssl all all 127.0.0.1/32 trust\n").unwrap();
     cluster.install("server.crt", &server.pem_path);
@@ -118,6 +119,7 @@ async fn sslmode_and_sslrootcert_are_honoured() {
         ("localhost", "sslmode=disable".to_owned(), false),
         ("localhost", String::new(), true),
         ("localhost", "sslmode=require".to_owned(), true),
+        ("localhost", "sslmode=require&sslrootcert=system".to_owned(), false),
         ("localhost", format!("sslmode=require&sslrootcert={ca}"), false),
         ("localhost", "sslmode=verify-full".to_owned(), false),
         ("localhost", format!("sslmode=verify-full&sslrootcert={root}"), true),

@@ -130,3 +130,26 @@ async fn a_file_that_the_issuer_did_not_sign_replaces_nothing() {
     assert!(!gets_in(&peer, &world.stranger).await);
     assert!(peer.run(&["check"]).await.exits(1).stdout.contains("did not sign it"));
 }
+
+#[tokio::test]
+async fn a_list_counts_with_any_algorithm_that_a_chain_may_use() {
+    let world = World::new().await;
+    let ca = world.ca.issue_with("p521", "", crate::support::pki::key_for(&rcgen::PKCS_ECDSA_P521_SHA512), |params| {
+        params.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+    });
+    let (good, bad) = (ca.issue("good", "1"), ca.issue("bad", "2"));
+    let peer = world.inway(with_crl(&world, &ca.crl(&[&bad], 3600), "best-effort")).await;
+    assert!(gets_in(&peer, &good).await && !gets_in(&peer, &bad).await);
+}
+
+#[tokio::test]
+async fn a_revoked_signer_stops_counting_also_when_its_file_lacks_the_chain() {
+    let world = World::new().await;
+    let leaf = world.folder.path().join("leaf-only.pem");
+    std::fs::write(&leaf, world.signer.chain()[0].pem()).unwrap();
+    let settings = with_crl(&world, &world.ca.crl(&[], 3600), "best-effort");
+    let inway = world.inway(crate::support::merged(settings, json!({"inway": {"token_signers": [leaf]}}))).await;
+    world.enter(&inway, json!({})).send().await.ok();
+    with_crl(&world, &world.ca.crl(&[&world.signer], 3600), "best-effort");
+    eventually("its token is refused", async || world.enter(&inway, json!({})).send().await.status == 401).await;
+}
