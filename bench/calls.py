@@ -6,13 +6,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 from typing import Any
 
+from chart import draw
 from commits import pgbench
-from rig import CONSUMER, PROVIDER, Peer, Rig, report, run, sql
+from rig import CONSUMER, PROVIDER, Peer, Rig, megabytes, report, run, sql
 
-SECONDS, PAIRS = 4, 3
+SECONDS, PAIRS = 3, 5
+CONNECTIONS = [1, 4, 16, 64, 256]
+CHART = Path(__file__).parents[1] / "docs/images/throughput.svg"
 MILLISECONDS = {"us": 0.001, "ms": 1, "s": 1000}
 PROXY = 'location / {{ proxy_pass {scheme}://next; proxy_set_header Connection ""; }}'
 
@@ -102,21 +106,25 @@ def throughput(rig: Rig) -> None:
     baseline, gateways = nginx_pair(rig, port), Gateways(rig, port)
     empty = size_of(gateways.inway)
     wrk(baseline, 256, 2)
-    for connections in (256, 64, 16, 1):
+    lines: dict[str, list[float]] = {"Kerfstok": [], "nginx": []}
+    for connections in reversed(CONNECTIONS):
         pairs = [(gateways.load(connections), wrk(baseline, connections)) for _ in range(PAIRS)]
         ours, theirs = (median(load.per_second for load in side) for side in zip(*pairs, strict=True))
         ratio = median(a.per_second / b.per_second for a, b in pairs)
         report(f"Calls/s at {connections} connections", f"{ours:,.0f}; nginx {theirs:,.0f}; {ratio:.2f}×")
+        lines["Kerfstok"].insert(0, ours)
+        lines["nginx"].insert(0, theirs)
         if connections == 256:
             ours, theirs = (median(load.p99 for load in side) for side in zip(*pairs, strict=True))
             report("p99", f"{ours:.1f} ms; nginx {theirs:.1f} ms; {median(a.p99 / b.p99 for a, b in pairs):.2f}×")
-            peaks = [peer.megabytes("VmHWM") for peer in (gateways.outways[0], gateways.inway)]
+            peaks = [megabytes(peer.process.pid, "VmHWM") for peer in (gateways.outways[0], gateways.inway)]
             report("Peak memory", "Outway {:.0f} MB; Inway {:.0f} MB".format(*peaks))
         if connections == 1:
             commit = 1000 / median(pgbench(rig, 1) for _ in range(PAIRS))
             ours, theirs = (median(load.median for load in side) for side in zip(*pairs, strict=True))
             ratio = median(a.median / (b.median + 2 * commit) for a, b in pairs)
             report("Median", f"{ours:.3f} ms; nginx {theirs:.3f} ms and commit {commit:.3f} ms; {ratio:.2f}×")
+    draw(CHART, CONNECTIONS, lines)
     gateways.inway.await_seal()
     size, records = (now - before for now, before in zip(size_of(gateways.inway), empty, strict=True))
     report("Disk per record", f"{size / records:.0f} bytes")
@@ -148,7 +156,7 @@ def soak(rig: Rig) -> None:
     gateways, started = Gateways(rig, service(rig)), time.monotonic()
     for _ in range(10):
         load = gateways.load(256, 60)
-        outway, inway = (peer.megabytes("VmRSS") for peer in (gateways.outways[0], gateways.inway))
+        outway, inway = (megabytes(peer.process.pid, "VmRSS") for peer in (gateways.outways[0], gateways.inway))
         result = f"{load.per_second:,.0f} calls/s; Outway {outway:.0f} MB; Inway {inway:.0f} MB"
         report(f"After {time.monotonic() - started:.0f} s", result)
     gateways.finish()

@@ -2,15 +2,16 @@
 
 import http.client
 import json
-import os
 import subprocess
+import tempfile
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from statistics import median
 
-from rig import CONSUMER, KERFSTOK, PRINCIPAL, PROVIDER, RARE, Peer, Rig, report, sql, wait_until
+from rig import CONSUMER, KERFSTOK, PRINCIPAL, PROVIDER, RARE, Peer, Rig, megabytes, report, sql, wait_until
 
 MILLION, GRANTS, REPEATS = 1_000_000, 2000, 21
 PER_SECOND, TOKEN = 10, "benchmark"
@@ -89,20 +90,33 @@ def console(provider: Peer, last: int) -> dict[str, float]:
 
     story, long_ago = f"/transactions/{uuid.UUID(int=last // 2)}", START + MILLION // PER_SECOND // 2
     filters = ("", f"peer={RARE}", f"peer={PRINCIPAL}", "service=none", "direction=outgoing", f"until={long_ago}")
-    targets = ["/", "/?days=30&by=peer", story, f"{story}?with={CONSUMER}", "/search?q=service", f"/search?q={'f' * 32}"]
+    targets = [
+        "/",
+        "/?days=30&by=peer",
+        story,
+        f"{story}?with={CONSUMER}",
+        "/search?q=service",
+        f"/search?q={'f' * 32}",
+    ]
     targets += [f"/records?{it}" for it in filters] + ["/decisions?outcome=deny", "/reconciliations", "/contracts"]
     return {target: median(get(target) for _ in range(REPEATS)) for target in targets}
 
 
 def timed(peer: Peer, expected: int, *arguments: str) -> str:
     """Runs a command, whose report must be clean and name the expected number."""
-    started = time.monotonic()
-    with subprocess.Popen([KERFSTOK, *arguments, "--format", "json"], cwd=peer.folder, stdout=subprocess.PIPE) as child:
-        output = child.stdout.read() if child.stdout else b""
-        _, status, usage = os.wait4(child.pid, 0)
-    if status != 0 or str(expected).encode() not in output:
+    started, peak = time.monotonic(), 0.0
+    with tempfile.TemporaryFile() as file:
+        child = subprocess.Popen([KERFSTOK, *arguments, "--format", "json"], cwd=peer.folder, stdout=file)
+        # The kernel's own account of a child starts from the size of this process.
+        while child.poll() is None:
+            with suppress(IndexError):
+                peak = megabytes(child.pid, "VmHWM")
+            time.sleep(0.05)
+        file.seek(0)
+        output = file.read()
+    if child.returncode != 0 or str(expected).encode() not in output:
         raise RuntimeError(f"{arguments[0]} gave {output[:1000]!r}")
-    return f"{time.monotonic() - started:.1f} s; {usage.ru_maxrss * 1024 / 1e6:.0f} MB"
+    return f"{time.monotonic() - started:.1f} s; {peak:.0f} MB"
 
 
 def history(rig: Rig) -> None:

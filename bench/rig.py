@@ -149,11 +149,6 @@ class Peer:
     def command(self, *arguments: str) -> Any:
         return json.loads(run(KERFSTOK, *arguments, "--format", "json", cwd=self.folder))
 
-    def megabytes(self, field: str) -> float:
-        """`VmHWM` is the peak, and `VmRSS` the present."""
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.split(f"{field}:")[1].split()[0]) * 1024 / 1e6
-
     def await_seal(self, log: str = "records") -> None:
         sealed = f"SELECT max(position) FROM old_seals WHERE tree = '{log}'"
         wait_until(lambda: sql(self.url, f"SELECT ({sealed}) = max(position) FROM {log}") == "t", 600)
@@ -161,6 +156,12 @@ class Peer:
     def stop(self) -> None:
         self.process.terminate()
         self.process.wait()
+
+
+def megabytes(pid: int, field: str) -> float:
+    """`VmHWM` is the peak, and `VmRSS` the present."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split(f"{field}:")[1].split()[0]) * 1024 / 1e6
 
 
 def sql(url: str, *statements: str) -> str:

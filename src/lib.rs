@@ -46,6 +46,8 @@ mod decision_log;
 mod demo;
 mod export;
 mod fsc;
+#[cfg(test)]
+mod fuzz;
 mod inway;
 mod manager;
 mod metrics;

@@ -47,6 +47,7 @@ pub(super) struct Peer {
 #[derive(Subcommand)]
 enum ContractAction {
     /// Ask a Peer for leave to call its Service
+    #[command(after_help = "Example:\n  kerfstok contract request 00000009000000000002 parking --valid-for 2y")]
     Request {
         /// The ID of the providing Peer
         peer: PeerId,
@@ -61,32 +62,40 @@ enum ContractAction {
         terms: Terms,
     },
     /// List all contracts, the newest first
+    #[command(after_help = "Example:\n  kerfstok contract list --format csv")]
     List,
     /// Show a contract, and what has not been delivered and why
+    #[command(after_help = "Example:\n  kerfstok contract show Xk3fT")]
     Show(Which),
     /// Agree to a contract
+    #[command(after_help = "Example:\n  kerfstok contract accept Xk3fT")]
     Accept(Which),
     /// Turn down a contract that we have not accepted
+    #[command(after_help = "Example:\n  kerfstok contract reject Xk3fT")]
     Reject(Which),
     /// End a contract that we have accepted
+    #[command(after_help = "Example:\n  kerfstok contract revoke Xk3fT")]
     Revoke(Which),
 }
 
 #[derive(Subcommand)]
 enum ServiceAction {
     /// Ask each Directory to list one of our Services
+    #[command(after_help = "Example:\n  kerfstok service publish parking")]
     Publish {
         name: ServiceName,
         #[command(flatten)]
         terms: Terms,
     },
     /// List the Services in our Directories
+    #[command(after_help = "Example:\n  kerfstok service list")]
     List,
 }
 
 #[derive(Subcommand)]
 enum PeerAction {
     /// List the Peers that we or our Directories know
+    #[command(after_help = "Example:\n  kerfstok peer list")]
     List,
 }
 

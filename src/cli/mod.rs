@@ -8,6 +8,7 @@ mod dev_certs;
 mod import;
 mod init;
 mod logs;
+mod manual;
 mod migrate;
 mod process_log;
 mod reconcile;
@@ -49,6 +50,8 @@ enum Command {
     Purge(seals::Purge),
     Import(import::Import),
     DevCerts(dev_certs::DevCerts),
+    Completions(manual::Completions),
+    Man(manual::Man),
 }
 
 /// How a command that did its job ends.
@@ -109,6 +112,8 @@ impl Command {
             Self::Purge(command) => command.run().await,
             Self::Import(command) => command.run().await,
             Self::DevCerts(command) => command.run(),
+            Self::Completions(command) => command.run(),
+            Self::Man(command) => command.run(),
         }
     }
 }

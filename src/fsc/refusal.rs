@@ -128,7 +128,16 @@ error_codes! {
 }
 
 impl Refusal {
-    pub(crate) fn new(code: ErrorCode, message: impl Into<String>) -> Self {
+    /// A refusal of your own, such as a gate's.
+    ///
+    /// ```
+    /// use kerfstok::{Domain, ErrorCode, Refusal};
+    ///
+    /// let response = Refusal::new(ErrorCode::ServiceNotFound, "there is no such Service").respond_as(Domain::Inway);
+    /// assert_eq!(response.status(), 404);
+    /// assert_eq!(response.headers()["Fsc-Error-Code"], "ERROR_CODE_SERVICE_NOT_FOUND");
+    /// ```
+    pub fn new(code: ErrorCode, message: impl Into<String>) -> Self {
         Self { code, message: message.into(), detail: None }
     }
 

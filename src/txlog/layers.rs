@@ -32,6 +32,28 @@ pub struct OutwayLayer<Gate = Identity> {
 /// Logs requests that arrive from another Peer.
 ///
 /// It is the same as [`OutwayLayer`], except that the request must bring its `Fsc-Transaction-Id`.
+///
+/// ```
+/// use axum::{Router, extract::Request, middleware::map_request, response::Response};
+/// use kerfstok::{Domain, InwayLayer, TokenVerifier, TransactionLog};
+///
+/// /// What your TLS listener has verified, in DER.
+/// #[derive(Clone)]
+/// struct ClientCertificate(Vec<u8>);
+///
+/// fn inway(service: Router, log: TransactionLog, verifier: TokenVerifier) -> Router {
+///     let verify = move |mut request: Request| {
+///         let certificate = request.extensions().get().map_or(&[][..], |ClientCertificate(der)| der);
+///         let verified = verifier.verify(request.headers(), certificate);
+///         async move {
+///             let token = verified.map_err(|refusal| refusal.respond_as(Domain::Inway))?;
+///             request.extensions_mut().insert(token.route().clone());
+///             Ok::<_, Response>(request)
+///         }
+///     };
+///     service.layer(InwayLayer::new(log)).layer(map_request(verify))
+/// }
+/// ```
 #[derive(Debug, Clone)]
 pub struct InwayLayer {
     log: TransactionLog,

@@ -58,6 +58,7 @@ impl TransactionLog {
     /// Commits records, all or none, and returns when they are durable.
     ///
     /// After an error the outcome is unknown: the records may still appear, so the request must not go on.
+    /// Refuse it with [`ErrorCode::TransactionLogWriteError`].
     pub async fn append(&self, records: impl IntoIterator<Item = Record>) -> Result<(), StoreError> {
         let records: Vec<Record> = records.into_iter().collect();
         if let Some(record) = records.iter().find(|record| !record.has_plausible_time()) {
@@ -67,6 +68,18 @@ impl TransactionLog {
     }
 
     /// A page of the records that `reader` may see: those that name it as a party or as a delegator.
+    ///
+    /// ```
+    /// # async fn print_all(log: kerfstok::TransactionLog) -> Result<(), Box<dyn std::error::Error>> {
+    /// let (reader, mut query) = ("00000009000000000001".parse()?, kerfstok::Query::default());
+    /// loop {
+    ///     let page = log.page_for(&reader, &query).await?;
+    ///     page.records.iter().for_each(|record| println!("{}", record.transaction_id));
+    ///     let Some(next) = page.next else { return Ok(()) };
+    ///     query.cursor = Some(next);
+    /// }
+    /// # }
+    /// ```
     pub async fn page_for(&self, reader: &PeerId, query: &Query) -> Result<Page, StoreError> {
         self.store.page(Reader::Peer(reader), query).await
     }

@@ -17,6 +17,7 @@ mod database_setup;
 mod decision_intake;
 mod decision_reading;
 mod enforcement;
+mod fixtures;
 mod import;
 mod inway;
 mod library;

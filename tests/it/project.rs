@@ -60,3 +60,25 @@ fn a_module_imports_only_from_the_rows_below_its_own() {
         }
     }
 }
+
+#[test]
+fn every_link_in_the_manual_leads_somewhere() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let pages = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.filter(|path| path.is_file()).chain(["README.md", "CONTRIBUTING.md"].map(|name| root.join(name)))
+    {
+        let text = read(&page);
+        for link in
+            text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap()).filter(|it| !it.contains("://"))
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let slug = |line: &str| {
+                let words = line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-");
+                words.replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "")
+            };
+            let has_heading = || read(&target).lines().any(|line| line.starts_with('#') && slug(line) == anchor);
+            assert!(target.exists() && (anchor.is_empty() || has_heading()), "{}: {link}", page.display());
+        }
+    }
+}

@@ -1,0 +1,69 @@
+# Alert rules for Prometheus. They expect a scrape job named "kerfstok".
+groups:
+  - name: kerfstok
+    rules:
+      - alert: KerfstokDown
+        expr: up{job="kerfstok"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Prometheus cannot reach this process"}
+      - alert: KerfstokCallsRefused
+        expr: increase(kerfstok_refusals_total{code="TRANSACTION_LOG_WRITE_ERROR"}[5m]) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Calls are refused, for they cannot be logged"}
+      - alert: KerfstokCommitsSlow
+        expr: histogram_quantile(0.99, rate(kerfstok_commit_seconds_bucket[5m])) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Commits take a quarter of the default write timeout"}
+      - alert: KerfstokQueueLong
+        expr: kerfstok_queue_depth > 1000
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The database does not keep up"}
+      - alert: KerfstokConnectionsNearLimit
+        expr: kerfstok_connections > 8000
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A listener nears the default limit on connections"}
+      - alert: KerfstokSealBehind
+        expr: kerfstok_seal_lag_seconds > 300
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "The log is not being sealed; run kerfstok verify"}
+      - alert: KerfstokSeriousFindings
+        expr: kerfstok_reconciliation_findings{severity="serious"} > 0
+        labels: {severity: critical}
+        annotations: {summary: "Another Peer's log contradicts ours; see the console"}
+      - alert: KerfstokReconciliationFails
+        expr: kerfstok_reconciliations_failed > 0
+        for: 2d
+        labels: {severity: warning}
+        annotations: {summary: "The last reconciliation with a Peer failed"}
+      - alert: KerfstokDecisionsRejected
+        expr: increase(kerfstok_decisions_rejected_total[15m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "An emitter sends records that are not stored"}
+      - alert: KerfstokContractExpires
+        expr: kerfstok_contracts_expiring > 0
+        labels: {severity: warning}
+        annotations: {summary: "A contract without a successor ends within 30 days"}
+      - alert: KerfstokDeliveryStuck
+        expr: kerfstok_deliveries_stuck > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "A signature does not reach another Peer; run kerfstok check"}
+      - alert: KerfstokCertificateExpires
+        expr: kerfstok_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations: {summary: "A certificate expires within 30 days"}
+      - alert: KerfstokRevocationListStale
+        expr: kerfstok_crl_expiry_timestamp_seconds < time()
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "A revocation list is past its date"}
+      - alert: KerfstokTaskFails
+        expr: increase(kerfstok_task_failures_total[15m]) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "Background work keeps failing; the process log has the cause"}
