@@ -140,3 +140,10 @@ async fn read_url_sends_reads_to_a_standby() {
     primary.crash();
     assert_eq!(ids(&inway.own_records().await), [id]);
 }
+
+#[tokio::test]
+async fn a_schema_that_does_not_exist_is_named_as_the_cause() {
+    let (world, url) = (World::new().await, format!("{}?options=-csearch_path%3Dabsent", SHARED.url()));
+    let peer = world.peer(&world.provider, json!({"database": {"url": url}}));
+    assert!(peer.run(&["migrate"]).await.exits(2).stderr.contains("CREATE SCHEMA"));
+}
