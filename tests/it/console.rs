@@ -4,6 +4,7 @@ use crate::support::client::Reply;
 use crate::support::history::{DAY, mirrored};
 use crate::support::internal::decision;
 use crate::support::merged;
+use crate::support::pki::in_seconds;
 use crate::support::prelude::*;
 
 on_both_stores!(
@@ -283,4 +284,27 @@ async fn the_language_is_the_browsers_until_one_is_chosen() {
         let page = peer.admin("/").header("accept-language", preference).header("cookie", cookie).send().await.text();
         assert_eq!(between(&page, "<html lang=\"", "\""), [expected], "{preference}");
     }
+}
+
+#[tokio::test]
+async fn over_tls_the_cookie_is_secure_and_a_certificate_that_ends_soon_needs_attention() {
+    let world = World::new().await;
+    let ending = world.ca.issue_with("console", "", new_key(), |params| params.not_after = in_seconds(9 * DAY));
+    let tls = json!({"admin": {"certificate": ending.pem_path, "key": ending.key_path}});
+    let peer = world.inway(world.admin_settings(tls)).await;
+    let signed_in = get(&peer, "/sign-in").tls(ending.anonymous_tls()).post(FORM, "token=records-token").send().await;
+    let (cookie, attributes) = signed_in.header("set-cookie").split_once(';').unwrap();
+    assert!(cookie.starts_with("__Host-") && attributes.contains("Secure"), "{signed_in:?}");
+    let page = get(&peer, "/").tls(ending.anonymous_tls()).http2().header("cookie", cookie).send().await.ok().text();
+    assert!(page.contains("[admin]</span> is valid until"), "{page}");
+}
+
+#[tokio::test]
+async fn a_database_that_fails_gives_a_page_that_says_so() {
+    let world = World::new().await;
+    let peer = world.inway(world.admin_settings(json!({}))).await;
+    peer.database.execute("DROP TABLE call_counts").unwrap();
+    let reply = peer.admin("/").header("accept-language", "nl").send().await;
+    assert_eq!((reply.status, between(&reply.text(), "<h1>", "<")), (503, vec!["Dit lukt op dit moment niet"]));
+    assert!(!reply.text().contains("call_counts"));
 }
