@@ -2,6 +2,7 @@
 
 use std::io::{BufWriter, IsTerminal, Stdout};
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use clap::{Args, ValueEnum};
@@ -20,6 +21,8 @@ use crate::store::Store;
 
 /// The rows of a table on a terminal, unless --limit says otherwise.
 const SCREENFUL: u64 = 25;
+/// How long a contract command waits for a database that is not ready.
+const FIRST_START: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
 pub(super) struct ConfigArgument {
@@ -134,7 +137,13 @@ pub(super) async fn manager_of(
 
 pub(super) async fn negotiator(parts: &Parts<'_>) -> anyhow::Result<Negotiator> {
     let role = role(parts.config).context("contracts need a [manager] in the configuration")?;
-    let store = existing_store(parts.config).await?;
+    // A `serve` that was started a moment ago may still be creating the tables.
+    let (started, mut store) = (Instant::now(), existing_store(parts.config).await);
+    while store.is_err() && started.elapsed() < FIRST_START {
+        tokio::time::sleep(FIRST_START / 20).await;
+        store = existing_store(parts.config).await;
+    }
+    let store = store?;
     Ok(Negotiator::new(role, parts.client.clone(), store.clone(), Ledger::open(store).await?))
 }
 
