@@ -18,6 +18,8 @@ use crate::text::quoted;
 
 /// The most grants from contracts whose tokens are kept.
 const MAX_SOURCES: usize = 10_000;
+/// A contract gives way to its successor this many seconds before its end, or a call at that moment would be refused.
+const HANDOVER: i64 = 5;
 /// The length of a Peer ID in Dutch government.
 const OIN_DIGITS: usize = 20;
 
@@ -137,10 +139,10 @@ impl Grants {
             .filter(|(_, grant)| self.is_ours(grant) && grant.route.source().delegator_peer_id.as_ref() == principal)
             .min_by_key(|(contract, grant)| match contract.state(now) {
                 ContractState::Valid if credential.certificate().is_identified_by(&grant.outway) => {
-                    (0, contract.content.not_after)
+                    (u8::from(contract.content.not_after - now <= HANDOVER), contract.content.not_after)
                 }
-                ContractState::Valid => (1, 0),
-                _ => (2, -contract.content.created_at),
+                ContractState::Valid => (2, 0),
+                _ => (3, -contract.content.created_at),
             })
     }
 
