@@ -6,8 +6,7 @@ mod signers;
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use axum::extract::{Request, State};
-use axum::middleware::map_request_with_state;
+use axum::extract::Request;
 use axum::response::Response;
 use http::HeaderValue;
 pub(crate) use services::{OfferedService, Services};
@@ -17,9 +16,15 @@ use tower::{Service, ServiceBuilder};
 
 use crate::contracts::Ledger;
 use crate::fsc::{self, Domain, ErrorCode, Refusal, Route, header};
-use crate::net::Caller;
-use crate::pdp::{self, Pdp};
+use crate::net::{Caller, Step, step};
+use crate::pdp::{Enforce, Pdp};
 use crate::txlog::InwayLayer;
+
+#[derive(Clone)]
+struct VerifyToken {
+    signers: Arc<Signers>,
+    ledger: Ledger,
+}
 
 /// The request path.
 pub(crate) fn service(
@@ -30,25 +35,28 @@ pub(crate) fn service(
     services: Arc<Services>,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
     ServiceBuilder::new()
-        .layer(map_request_with_state((signers, ledger), verify_token))
+        .layer(step(VerifyToken { signers, ledger }))
         .layer(log)
-        .layer(option_layer(pdp.map(|pdp| map_request_with_state((pdp, Domain::Inway), pdp::enforce))))
+        .layer(option_layer(pdp.map(|pdp| step(Enforce(pdp, Domain::Inway)))))
         .service_fn(move |request| forward(services.clone(), request))
 }
 
-async fn verify_token(
-    State((signers, ledger)): State<(Arc<Signers>, Ledger)>,
-    mut request: Request,
-) -> Result<Request, Response> {
-    let caller = Caller::of(request.extensions()).map_err(refuse)?.clone();
-    let peer = &caller.peer().map_err(refuse)?.id;
-    let token = signers.verify(request.headers(), caller.certificate(), peer).await.map_err(refuse)?;
-    check_contract(&ledger, token.route()).map_err(refuse)?;
-    // Applications authorise on this header, so whatever the caller put there is overwritten.
-    let peer = HeaderValue::from_str(peer.as_str()).expect("a Peer ID is printable ASCII");
-    request.headers_mut().insert(header::REQUEST_PEER_ID, peer);
-    request.extensions_mut().insert(token.route().clone());
-    Ok(request)
+impl Step for VerifyToken {
+    fn domain(&self) -> Domain {
+        Domain::Inway
+    }
+
+    async fn apply(&self, request: &mut Request) -> Result<(), Refusal> {
+        let caller = Caller::of(request.extensions())?.clone();
+        let peer = &caller.peer()?.id;
+        let token = self.signers.verify(request.headers(), caller.certificate(), peer).await?;
+        check_contract(&self.ledger, token.route())?;
+        // Applications authorise on this header, so whatever the caller put there is overwritten.
+        let peer = HeaderValue::from_str(peer.as_str()).expect("a Peer ID is printable ASCII");
+        request.headers_mut().insert(header::REQUEST_PEER_ID, peer);
+        request.extensions_mut().insert(token.route().clone());
+        Ok(())
+    }
 }
 
 /// A token outlives a revocation. A contract that another Manager keeps is unknown here, and its token decides.
@@ -61,10 +69,6 @@ fn check_contract(ledger: &Ledger, route: &Route) -> Result<(), Refusal> {
     }
 }
 
-async fn forward(services: Arc<Services>, request: Request) -> Result<Response, Infallible> {
-    Ok(services.forward(request).await.unwrap_or_else(refuse))
-}
-
-fn refuse(refusal: Refusal) -> Response {
-    refusal.respond_as(Domain::Inway)
+async fn forward(services: Arc<Services>, mut request: Request) -> Result<Response, Infallible> {
+    Ok(services.forward(&mut request).await.unwrap_or_else(|refusal| refusal.respond_as(Domain::Inway)))
 }

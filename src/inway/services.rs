@@ -18,7 +18,7 @@ pub(crate) struct OfferedService {
 }
 
 impl Services {
-    pub(super) async fn forward(&self, request: Request) -> Result<Response, Refusal> {
+    pub(super) async fn forward(&self, request: &mut Request) -> Result<Response, Refusal> {
         let name = request.extensions().get::<Route>().expect("the token has been verified").service_name();
         let Some((name, service)) = self.0.get_key_value(name) else {
             return Err(Refusal::new(
@@ -29,7 +29,7 @@ impl Services {
         if request.method() == Method::CONNECT {
             return Err(Refusal::new(ErrorCode::MethodUnsupported, "the Inway does not support CONNECT"));
         }
-        if !service.websocket && wants_websocket(&request) {
+        if !service.websocket && wants_websocket(request) {
             let message = format!("the Service {name} takes no WebSockets (`inway.services.{name}.websocket`)");
             return Err(Refusal::new(ErrorCode::WebSocketNotAllowed, message));
         }

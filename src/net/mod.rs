@@ -6,6 +6,7 @@ mod limits;
 mod listener;
 mod requests;
 mod shutdown;
+mod step;
 mod stream;
 
 pub(crate) use api::{Caller, finish, read_body, read_json};
@@ -13,4 +14,5 @@ pub(crate) use limits::Limits;
 pub(crate) use listener::Listener;
 pub(crate) use requests::may_log;
 pub(crate) use shutdown::Shutdown;
+pub(crate) use step::{Step, step};
 pub(crate) use stream::{Io, Watched};

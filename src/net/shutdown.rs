@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use tokio::runtime::{Builder, Handle};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -21,12 +22,10 @@ impl Shutdown {
     }
 
     /// A runtime of its own, for work that must neither wait for the rest nor hold it up.
-    pub(crate) fn runtime(&self, name: &str, threads: usize) -> std::io::Result<tokio::runtime::Handle> {
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(threads)
-            .thread_name(name)
-            .enable_all()
-            .build()?;
+    pub(crate) fn runtime(&self, name: &str, threads: usize) -> std::io::Result<Handle> {
+        // A lone thread has nobody to share work with, and its own scheduler is the cheaper one.
+        let mut builder = if threads == 1 { Builder::new_current_thread() } else { Builder::new_multi_thread() };
+        let runtime = builder.worker_threads(threads).thread_name(name).enable_all().build()?;
         let (handle, drained) = (runtime.handle().clone(), self.drained.clone());
         std::thread::Builder::new().name(name.to_owned()).spawn(move || runtime.block_on(drained.cancelled()))?;
         Ok(handle)

@@ -2,19 +2,15 @@
 
 use std::str::FromStr;
 
-use http::Uri;
-
 use crate::fsc::{InvalidValue, serde_as_text};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Alias(String);
 
-/// The first segment of the path, and the target without it.
-pub(super) fn split_segment(uri: &Uri) -> Option<(&str, Uri)> {
-    let target = uri.path_and_query()?.as_str().strip_prefix('/')?;
-    let (segment, rest) = target.split_at(target.find(['/', '?']).unwrap_or(target.len()));
-    let rest = if rest.starts_with('/') { rest.parse() } else { format!("/{rest}").parse() };
-    Some((segment, rest.ok()?))
+/// The first segment of a request's target, and all that follows it.
+pub(super) fn split_segment(target: &str) -> Option<(&str, &str)> {
+    let target = target.strip_prefix('/')?;
+    Some(target.split_at(target.find(['/', '?']).unwrap_or(target.len())))
 }
 
 impl std::borrow::Borrow<str> for Alias {

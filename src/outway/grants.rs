@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use http::request::Parts;
+use axum::extract::Request;
 use quick_cache::sync::Cache;
 use serde::Deserialize;
 
@@ -68,7 +68,7 @@ impl Grants {
     }
 
     /// Takes the header that names the grant out of the request, or else the alias out of its path.
-    pub(super) async fn pick(&self, request: &mut Parts) -> Result<Arc<TokenSource>, Refusal> {
+    pub(super) async fn pick(&self, request: &mut Request) -> Result<Arc<TokenSource>, Refusal> {
         let picked = self.pick_from(&self.ledger.recent(), request);
         let Err(refusal) = picked else { return picked };
         // A command or another replica may have made a contract valid just now.
@@ -76,14 +76,14 @@ impl Grants {
     }
 
     /// It changes the request only when it succeeds.
-    fn pick_from(&self, book: &Book, request: &mut Parts) -> Result<Arc<TokenSource>, Refusal> {
-        let mut values = request.headers.get_all(header::GRANT_HASH).iter();
+    fn pick_from(&self, book: &Book, request: &mut Request) -> Result<Arc<TokenSource>, Refusal> {
+        let mut values = request.headers().get_all(header::GRANT_HASH).iter();
         let source = match (values.next(), values.next()) {
             (_, Some(_)) => return Err(unknown_hash("it is given more than once")),
             (Some(value), None) => self.by_hash(book, &String::from_utf8_lossy(value.as_bytes()))?,
-            (None, None) => return self.by_path(book, &mut request.uri),
+            (None, None) => return self.by_path(book, request.uri_mut()),
         };
-        request.headers.remove(header::GRANT_HASH);
+        request.headers_mut().remove(header::GRANT_HASH);
         Ok(source)
     }
 
@@ -106,7 +106,7 @@ impl Grants {
                 aliases or with /<Peer ID>/<Service> of a contract";
             Refusal::new(ErrorCode::GrantHashMissing, advice)
         };
-        let (first, rest) = split_segment(uri).ok_or_else(missing)?;
+        let (first, rest) = uri.path_and_query().and_then(|all| split_segment(all.as_str())).ok_or_else(missing)?;
         let (source, rest) = if let Some(source) = self.by_alias.get(first) {
             (source.clone(), rest)
         } else if let Some(AliasTarget { peer_id, service, on_behalf_of }) = self.targets.get(first) {
@@ -114,14 +114,15 @@ impl Grants {
             let (contract, grant) = found.ok_or_else(|| no_contract(peer_id.as_str(), service.as_str()))?;
             (self.under(book, contract, grant)?, rest)
         } else {
-            let (service, rest) = split_segment(&rest).ok_or_else(missing)?;
+            let (service, rest) = split_segment(rest).ok_or_else(missing)?;
             let (contract, grant) = self.best(book, first, service, None).ok_or_else(|| {
                 let names_a_peer = first.len() == OIN_DIGITS && first.bytes().all(|byte| byte.is_ascii_digit());
                 if names_a_peer { no_contract(first, service) } else { missing() }
             })?;
             (self.under(book, contract, grant)?, rest)
         };
-        *uri = rest;
+        let rest = if rest.starts_with('/') { rest.parse() } else { format!("/{rest}").parse() };
+        *uri = rest.map_err(|_| missing())?;
         Ok(source)
     }
 

@@ -8,8 +8,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 pub(crate) use alias::Alias;
-use axum::extract::{Request, State};
-use axum::middleware::map_request_with_state;
+use axum::extract::Request;
 use axum::response::Response;
 pub(crate) use grants::{AliasTarget, Grant, Grants};
 use http::Method;
@@ -18,9 +17,15 @@ use tower::util::option_layer;
 use tower::{Service, ServiceBuilder};
 
 use crate::fsc::{Domain, ErrorCode, Refusal, header};
-use crate::pdp::{self, Pdp};
+use crate::net::{Step, step};
+use crate::pdp::{Enforce, Pdp};
 use crate::proxy::SendError;
 use crate::txlog::{self, OutwayLayer};
+
+#[derive(Clone)]
+struct PickGrant(Arc<Grants>);
+#[derive(Clone)]
+struct AttachToken;
 
 /// The request path.
 pub(crate) fn service(
@@ -29,31 +34,42 @@ pub(crate) fn service(
     pdp: Option<Arc<Pdp>>,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
     ServiceBuilder::new()
-        .layer(map_request_with_state(grants, pick_grant))
-        .layer(axum::middleware::map_request(attach_token))
-        .layer(log.gate(option_layer(pdp.map(|pdp| map_request_with_state((pdp, Domain::Outway), pdp::enforce)))))
+        .layer(step(PickGrant(grants)))
+        .layer(step(AttachToken))
+        .layer(log.gate(option_layer(pdp.map(|pdp| step(Enforce(pdp, Domain::Outway))))))
         .service_fn(forward)
 }
 
-async fn pick_grant(State(grants): State<Arc<Grants>>, request: Request) -> Result<Request, Response> {
-    if request.method() == Method::CONNECT {
-        return Err(refuse(Refusal::new(ErrorCode::MethodUnsupported, "the Outway does not support CONNECT")));
+impl Step for PickGrant {
+    fn domain(&self) -> Domain {
+        Domain::Outway
     }
-    let (mut head, body) = request.into_parts();
-    let source = grants.pick(&mut head).await.map_err(refuse)?;
-    head.extensions.insert(source);
-    Ok(Request::from_parts(head, body))
+
+    async fn apply(&self, request: &mut Request) -> Result<(), Refusal> {
+        if request.method() == Method::CONNECT {
+            return Err(Refusal::new(ErrorCode::MethodUnsupported, "the Outway does not support CONNECT"));
+        }
+        let source = self.0.pick(request).await?;
+        request.extensions_mut().insert(source);
+        Ok(())
+    }
 }
 
-async fn attach_token(mut request: Request) -> Result<Request, Response> {
-    let source: Arc<TokenSource> = request.extensions_mut().remove().expect("the grant has been picked");
-    let ticket = source.ticket().await.map_err(refuse)?;
-    let headers = request.headers_mut();
-    headers.insert(header::AUTHORIZATION, ticket.authorization.clone());
-    headers.remove(header::REQUEST_PEER_ID);
-    request.extensions_mut().insert(ticket.route.clone());
-    request.extensions_mut().insert((source, ticket));
-    Ok(request)
+impl Step for AttachToken {
+    fn domain(&self) -> Domain {
+        Domain::Outway
+    }
+
+    async fn apply(&self, request: &mut Request) -> Result<(), Refusal> {
+        let source: Arc<TokenSource> = request.extensions_mut().remove().expect("the grant has been picked");
+        let ticket = source.ticket().await?;
+        let headers = request.headers_mut();
+        headers.insert(header::AUTHORIZATION, ticket.authorization.clone());
+        headers.remove(header::REQUEST_PEER_ID);
+        request.extensions_mut().insert(ticket.route.clone());
+        request.extensions_mut().insert((source, ticket));
+        Ok(())
+    }
 }
 
 async fn forward(mut request: Request) -> Result<Response, Infallible> {
@@ -65,11 +81,8 @@ async fn forward(mut request: Request) -> Result<Response, Infallible> {
         let (peer, address) = (&ticket.route.destination().service_peer_id, ticket.inway.address());
         Refusal::new(code, format!("the Inway of Peer {peer} at {address}: {error}"))
     };
-    let response = txlog::deliver(&ticket.inway, request, unreachable).await.unwrap_or_else(refuse);
+    let response = txlog::deliver(&ticket.inway, &mut request, unreachable).await;
+    let response = response.unwrap_or_else(|refusal| refusal.respond_as(Domain::Outway));
     source.learn_from(&ticket, &response);
     Ok(response)
-}
-
-fn refuse(refusal: Refusal) -> Response {
-    refusal.respond_as(Domain::Outway)
 }

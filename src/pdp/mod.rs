@@ -5,14 +5,14 @@ mod question;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::{Request, State};
-use axum::response::Response;
+use axum::extract::Request;
 use bytes::Bytes;
 use http::HeaderName;
 use question::Question;
 
 use crate::adl::{Decision, Evaluation, Facets, Json, Redaction};
 use crate::fsc::{Domain, ErrorCode, Refusal};
+use crate::net::Step;
 use crate::proxy::Upstream;
 use crate::store::Writer;
 use crate::text::printable;
@@ -33,15 +33,21 @@ pub(crate) struct Pdp {
 }
 
 /// A step in a gateway's request path, after the Transaction ID is settled.
-pub(crate) async fn enforce(
-    State((pdp, domain)): State<(Arc<Pdp>, Domain)>,
-    request: Request,
-) -> Result<Request, Response> {
-    let question = Question::about(&request, &pdp.credential_headers);
-    // In a task of its own: a decision that has been taken is logged, also when the client hangs up.
-    let verdict = tokio::spawn(async move { pdp.decide(question, domain).await }).await;
-    let verdict = verdict.unwrap_or_else(|error| Err(unavailable(error.to_string())));
-    verdict.map(|()| request).map_err(|refusal| refusal.respond_as(domain))
+#[derive(Clone)]
+pub(crate) struct Enforce(pub(crate) Arc<Pdp>, pub(crate) Domain);
+
+impl Step for Enforce {
+    fn domain(&self) -> Domain {
+        self.1
+    }
+
+    async fn apply(&self, request: &mut Request) -> Result<(), Refusal> {
+        let (pdp, domain) = (self.0.clone(), self.1);
+        let question = Question::about(request, &pdp.credential_headers);
+        // In a task of its own: a decision that has been taken is logged, also when the client hangs up.
+        let verdict = tokio::spawn(async move { pdp.decide(question, domain).await }).await;
+        verdict.unwrap_or_else(|error| Err(unavailable(error.to_string())))
+    }
 }
 
 impl Pdp {

@@ -24,9 +24,6 @@ use crate::pki::tls::{ClientTls, HTTP1, HTTP2};
 /// How long one of a host's addresses is tried alone before the next joins in (RFC 8305).
 const HEAD_START: Duration = Duration::from_millis(250);
 
-/// The most header fields in a response over HTTP/1.1.
-const MAX_RESPONSE_FIELDS: usize = 256;
-
 pub(super) struct Dialer {
     pub(super) address: Address,
     pub(super) tls: ClientTls,
@@ -78,10 +75,8 @@ impl Dialer {
 
     async fn http1(&self, io: TokioIo<Watched>) -> io::Result<Dialed> {
         let mut builder = http1::Builder::new();
-        builder
-            .title_case_headers(true)
-            .max_headers(MAX_RESPONSE_FIELDS)
-            .max_buf_size(self.limits.head_buffer() as usize);
+        // hyper's limit of 100 header fields stays: with any other, it allocates room for all of them for each answer.
+        builder.title_case_headers(true).max_buf_size(self.limits.head_buffer() as usize);
         let (sender, connection) = builder.handshake(io).await.map_err(io::Error::other)?;
         tokio::spawn(connection.with_upgrades());
         Ok(Dialed::Http1(sender))

@@ -1,6 +1,5 @@
 //! Passes somebody else's request on, and the answer back.
 
-use axum::body::Body;
 use axum::extract::Request;
 use axum::response::Response;
 use http::{StatusCode, Version};
@@ -15,8 +14,8 @@ const OTHER_CODING: &str = "the only Transfer-Encoding that is supported is chun
 /// A request that got no answer.
 pub(crate) struct Undelivered {
     pub(crate) error: SendError,
-    /// The same request, if sending it again is safe and likely to help. The server may have seen the first.
-    pub(crate) again: Option<Box<Request>>,
+    /// Whether sending it again is safe and likely to help. The server may have seen it.
+    pub(crate) try_again: bool,
 }
 
 /// Marks a second attempt, which takes a new connection.
@@ -24,11 +23,12 @@ pub(crate) struct Undelivered {
 struct Repeated;
 
 impl Upstream {
-    pub(crate) async fn forward(&self, mut request: Request) -> Result<Response, Undelivered> {
+    /// Takes the request, and puts it back if it is to be tried again.
+    pub(crate) async fn forward(&self, request: &mut Request) -> Result<Response, Undelivered> {
         if headers::has_other_transfer_coding(request.headers()) {
             return Err(Undelivered::finally(SendError::RequestBody(OTHER_CODING.into())));
         }
-        let websocket = headers::wants_websocket(&request).then(|| hyper::upgrade::on(&mut request));
+        let websocket = headers::wants_websocket(request).then(|| hyper::upgrade::on(&mut *request));
         let is_first = request.extensions().get::<Repeated>().is_none();
         request.extensions_mut().clear();
         headers::clean_request(request.headers_mut());
@@ -38,14 +38,13 @@ impl Upstream {
 
         let repeatable = is_first && request.method().is_safe() && request.body().is_end_stream();
         let copy = repeatable.then(|| (request.method().clone(), request.uri().clone(), request.headers().clone()));
-        let protocol = self.protocol(&request);
+        let protocol = self.protocol(request);
         match (self.send(request, protocol, is_first).await, copy) {
             (Ok(response), _) => passed_on(response).map_err(Undelivered::finally),
             (Err(error @ SendError::Stale(_)), Some(head)) => {
-                let mut again = Request::new(Body::empty());
-                (*again.method_mut(), *again.uri_mut(), *again.headers_mut()) = head;
-                again.extensions_mut().insert(Repeated);
-                Err(Undelivered { error, again: Some(Box::new(again)) })
+                (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) = head;
+                request.extensions_mut().insert(Repeated);
+                Err(Undelivered { error, try_again: true })
             }
             (Err(error), _) => Err(Undelivered::finally(error)),
         }
@@ -53,7 +52,7 @@ impl Upstream {
 
     /// Bytes are tunnelled only after the server's 101. After any other answer the client's connection is still
     /// HTTP, so its next request is read, and logged, as a request.
-    async fn upgrade(&self, mut request: Request, client: OnUpgrade) -> Result<Response, SendError> {
+    async fn upgrade(&self, request: &mut Request, client: OnUpgrade) -> Result<Response, SendError> {
         headers::ask_for_websocket(request.headers_mut());
         let mut response = self.send(request, Protocol::Http1, false).await?;
         if response.status() != StatusCode::SWITCHING_PROTOCOLS || !headers::names_websocket(response.headers()) {
@@ -73,7 +72,7 @@ impl Upstream {
 
 impl Undelivered {
     fn finally(error: SendError) -> Self {
-        Self { error, again: None }
+        Self { error, try_again: false }
     }
 }
 

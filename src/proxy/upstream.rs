@@ -1,5 +1,6 @@
 //! One server that requests are sent to.
 
+use std::mem::take;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,6 +9,7 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::response::Response;
 use bytes::Bytes;
+use futures_util::future::Either;
 use http::header::{CONNECTION, CONTENT_LENGTH, HOST, TE, TRANSFER_ENCODING};
 use http::uri::{PathAndQuery, Scheme};
 use http::{HeaderValue, Uri, Version};
@@ -95,9 +97,9 @@ impl Upstream {
         deadline: Duration,
     ) -> Result<http::Response<Bytes>, SendError> {
         let fetch = async {
-            let response = match self.send(request.clone().map(Body::from), self.protocol(&request), true).await {
+            let response = match self.send(&mut request.clone().map(Body::from), self.protocol(&request), true).await {
                 Err(SendError::Stale(_)) => {
-                    self.send(request.clone().map(Body::from), self.protocol(&request), false).await
+                    self.send(&mut request.clone().map(Body::from), self.protocol(&request), false).await
                 }
                 outcome => outcome,
             };
@@ -120,9 +122,11 @@ impl Upstream {
     }
 
     /// Sends a request at most once: it goes to another connection only when none of it was written to the first.
+    ///
+    /// It leaves an empty request behind. Taking it by value would put a copy in every future on the way here.
     pub(super) async fn send(
         &self,
-        mut request: Request,
+        request: &mut Request,
         protocol: Protocol,
         reuse: bool,
     ) -> Result<Response, SendError> {
@@ -159,7 +163,7 @@ impl Upstream {
                 Err(failure) => failure,
             };
             let why = with_causes(failure.error());
-            request = match failure.take_message() {
+            *request = match failure.take_message() {
                 Some(unsent) if reused => unsent,
                 _ if failure.error().is_user() && progress.is_some() => return Err(SendError::RequestBody(why)),
                 _ if reused && !failure.error().is_parse() => return Err(SendError::Stale(why)),
@@ -168,11 +172,11 @@ impl Upstream {
         }
     }
 
-    async fn exchange(
+    fn exchange(
         &self,
         lease: &mut Lease,
-        mut request: Request,
-    ) -> Result<Response<Incoming>, TrySendError<Request>> {
+        request: &mut Request,
+    ) -> impl Future<Output = Result<Response<Incoming>, TrySendError<Request>>> {
         let target = request.uri().path_and_query().cloned().unwrap_or(PathAndQuery::from_static("/"));
         match lease {
             Lease::Http1 { sender, .. } => {
@@ -188,7 +192,7 @@ impl Upstream {
                 if fields.contains_key(TE) {
                     fields.append(CONNECTION, HeaderValue::from_static("TE"));
                 }
-                sender.as_mut().expect("taken only on drop").try_send_request(request).await
+                Either::Left(sender.as_mut().expect("taken only on drop").try_send_request(take(request)))
             }
             Lease::Http2 { sender, .. } => {
                 let scheme = if self.address().is_tls() { Scheme::HTTPS } else { Scheme::HTTP };
@@ -197,7 +201,7 @@ impl Upstream {
                 (*request.uri_mut(), *request.version_mut()) =
                     (uri.build().expect("made of valid parts"), Version::HTTP_2);
                 request.headers_mut().remove(HOST);
-                sender.try_send_request(request).await
+                Either::Right(sender.try_send_request(take(request)))
             }
         }
     }

@@ -64,12 +64,17 @@ pub(super) struct Id(pub(super) TransactionId);
 
 /// The end of a test for membership: `sql!["name", any_of(names)]`.
 pub(super) fn any_of(list: impl Into<List>) -> Sql {
-    Part::AnyOf(list.into()).into()
+    sql![Part::AnyOf(list.into())]
+}
+
+/// What [`sql`] can join.
+pub(super) trait Fragment {
+    fn add_to(self, sql: &mut Sql);
 }
 
 impl Sql {
-    pub(super) fn push(mut self, more: impl Into<Self>) -> Self {
-        self.parts.extend(more.into().parts);
+    pub(super) fn push(mut self, more: impl Fragment) -> Self {
+        more.add_to(&mut self);
         self
     }
 
@@ -79,28 +84,45 @@ impl Sql {
     }
 }
 
-macro_rules! conversions {
-    ($($value:ident: $from:ty => $to:ty = $conversion:expr;)*) => {$(
-        impl From<$from> for $to {
-            fn from($value: $from) -> Self {
-                $conversion
+macro_rules! fragments {
+    ($($value:ident: $type:ty => $parts:expr;)*) => {$(
+        impl Fragment for $type {
+            fn add_to(self, sql: &mut Sql) {
+                let $value = self;
+                sql.parts.extend($parts);
             }
         }
     )*};
 }
 
-conversions! {
-    part: Part => Sql = Self { parts: vec![part], row: PhantomData };
-    text: &'static str => Sql = Part::Sql(text).into();
-    value: i64 => Sql = Part::Integer(value).into();
-    value: usize => Sql = Part::Integer(value.try_into().unwrap_or(i64::MAX)).into();
-    value: String => Sql = Part::Text(value).into();
-    value: Vec<u8> => Sql = Part::Bytes(value).into();
-    list: List => Sql = Part::Array(list).into();
-    optional: Option<Sql> => Sql = optional.unwrap_or_default();
-    values: Vec<i64> => List = Self::Integers(values);
-    values: Vec<String> => List = Self::Texts(values);
-    values: Vec<TransactionId> => List = Self::Ids(values.into_iter().map(Id).collect());
+fragments! {
+    part: Part => [part];
+    text: &'static str => [Part::Sql(text)];
+    value: i64 => [Part::Integer(value)];
+    value: usize => [Part::Integer(value.try_into().unwrap_or(i64::MAX))];
+    value: String => [Part::Text(value)];
+    value: Vec<u8> => [Part::Bytes(value)];
+    list: List => [Part::Array(list)];
+    more: Sql => more.parts;
+    optional: Option<Sql> => optional.unwrap_or_default().parts;
+}
+
+impl From<Vec<i64>> for List {
+    fn from(values: Vec<i64>) -> Self {
+        Self::Integers(values)
+    }
+}
+
+impl From<Vec<String>> for List {
+    fn from(values: Vec<String>) -> Self {
+        Self::Texts(values)
+    }
+}
+
+impl From<Vec<TransactionId>> for List {
+    fn from(values: Vec<TransactionId>) -> Self {
+        Self::Ids(values.into_iter().map(Id).collect())
+    }
 }
 
 impl<Row> QueryFragment<Pg> for Sql<Row> {

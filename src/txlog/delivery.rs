@@ -17,21 +17,21 @@ pub(super) struct Receipt {
 /// Forwards a recorded request. `unreachable` words the refusal when the next hop fails.
 pub(crate) async fn deliver(
     upstream: &Upstream,
-    mut request: Request,
+    request: &mut Request,
     unreachable: impl Fn(&SendError) -> Refusal,
 ) -> Result<Response, Refusal> {
     let unrecorded = || Refusal::new(ErrorCode::TransactionLogWriteError, "the request has no record");
     let Receipt { log, record } = request.extensions_mut().remove().ok_or_else(unrecorded)?;
     crate::proxy::under_base_path(upstream.address().base_path(), request.uri_mut())?;
     loop {
-        request = match upstream.forward(request).await {
+        match upstream.forward(request).await {
             Ok(response) => return Ok(response),
-            Err(Undelivered { again: Some(again), .. }) => *again,
+            Err(Undelivered { try_again: true, .. }) => {}
             Err(Undelivered { error: error @ SendError::RequestBody(_), .. }) => {
                 return Err(Refusal::new(ErrorCode::InvalidBody, error.to_string()));
             }
             Err(Undelivered { error, .. }) => return Err(unreachable(&error)),
-        };
+        }
         // The Service may see both attempts, so the Inway records both. For the Outway it stays one transaction.
         if record.direction == Direction::Incoming {
             log.record(Record { created_at: fsc::now(), ..record.clone() }).await?;
