@@ -7,7 +7,7 @@ use clap::Args;
 use futures_util::future::join_all;
 use serde::Serialize;
 
-use super::arguments::{ConfigArgument, negotiator, stdout};
+use super::arguments::{ConfigArgument, existing_store, negotiator, stdout};
 use super::{Outcome, Verdict};
 use crate::config::{Config, Listen};
 use crate::contracts::{self, Negotiator};
@@ -85,7 +85,8 @@ impl Report {
         }
         self.managers(&parts).await;
         // Without a database there are no contracts, and its own line says why.
-        if let Ok(negotiator) = negotiator(&parts).await
+        if existing_store(config).await.is_ok()
+            && let Ok(negotiator) = negotiator(&parts).await
             && let Err(error) = self.contracts(&negotiator).await
         {
             self.fail("contracts", error);

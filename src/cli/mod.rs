@@ -68,7 +68,10 @@ pub fn run() -> ExitCode {
     let command = Cli::parse().command;
     if !matches!(command, Command::Serve(_)) {
         process_log::for_a_command();
+        // Sorting a long history takes a temporary file for each part. A short one does without.
+        let _ = rlimit::increase_nofile_limit(u64::MAX);
     }
+    let gives_verdict = matches!(command, Command::Check(_) | Command::Reconcile(_) | Command::Verify(_));
     let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let outcome = runtime.block_on(command.run());
         // A hung name lookup or disk must not keep the process alive.
@@ -78,17 +81,17 @@ pub fn run() -> ExitCode {
     match outcome {
         Ok(Verdict::AllIsWell) => ExitCode::SUCCESS,
         Ok(Verdict::Finding) => ExitCode::from(1),
-        // `kerfstok logs | head` is not a failure.
-        Err(error)
-            if error.downcast_ref().is_some_and(|io: &std::io::Error| io.kind() == std::io::ErrorKind::BrokenPipe) =>
-        {
-            ExitCode::SUCCESS
-        }
+        // `kerfstok logs | head` is not a failure, but a verdict that was cut off must not pass for a good one.
+        Err(error) if !gives_verdict && is_broken_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {}", crate::text::with_causes(error.as_ref()));
             ExitCode::from(2)
         }
     }
+}
+
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref().is_some_and(|io: &std::io::Error| io.kind() == std::io::ErrorKind::BrokenPipe)
 }
 
 impl Command {

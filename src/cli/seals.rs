@@ -107,7 +107,7 @@ impl ExportCheckpoint {
 
 impl DeclareRestore {
     pub(super) async fn run(self) -> Outcome {
-        ensure!((1..=500).contains(&self.reason.trim().len()), "--reason must have 1 to 500 characters");
+        ensure!((1..=500).contains(&self.reason.trim().chars().count()), "--reason must have 1 to 500 characters");
         notary(&self.config.load()?).await?.declare_restore(self.reason.trim()).await?;
         eprintln!(
             "The restore is declared. Keep a new `kerfstok checkpoint`: earlier ones will go on showing the break."

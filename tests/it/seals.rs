@@ -36,6 +36,17 @@ async fn checkpoint(peer: &Peer, reader: &Identity) -> Value {
 }
 
 #[tokio::test]
+async fn a_closed_pipe_ends_a_list_well_and_never_passes_for_a_good_verdict() {
+    let (provider, _consumer) = audited(&World::new().await).await;
+    for (name, code) in [("logs", 0), ("verify", 2)] {
+        let (mut command, (reader, writer)) = (provider.command(&[name]), std::io::pipe().unwrap());
+        drop(reader);
+        command.stdout(writer);
+        crate::support::peer::run(command).await.exits(code);
+    }
+}
+
+#[tokio::test]
 async fn a_peers_checkpoint_covers_exactly_what_it_is_shown() {
     let (world, database) = (World::new().await, Arc::new(Database::new(Kind::Postgres)));
     let start = || {
