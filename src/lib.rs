@@ -73,8 +73,7 @@ pub use fsc::{
     PeerId, Query, Record, Refusal, Route, ServiceName, Source, Trace, TransactionId, TransactionIdFormat,
 };
 pub use pki::{InvalidSigner, TokenVerifier};
-pub use store::StoreError;
 pub use txlog::{
-    AssignTransactionId, ClientTransactionId, InwayLayer, LogOptions, OutwayLayer, TransactionLog, WriteRecord,
-    logs_router,
+    AssignTransactionId, ClientTransactionId, InwayLayer, LogError, LogOptions, OutwayLayer, TransactionLog,
+    WriteRecord, logs_router,
 };

@@ -1,7 +1,30 @@
-//! The query parameters of FSC, as OpenAPI describes them. [`Parameters`](super::Parameters) reads them.
+//! Descriptions for OpenAPI: of the query parameters, which [`Parameters`](super::Parameters) reads, and of public
+//! types, which must not expose utoipa.
 #![expect(dead_code, reason = "only the derived descriptions are used")]
 
-use utoipa::IntoParams;
+use serde::Serialize;
+use utoipa::{IntoParams, ToSchema};
+
+/// Whether a call was received or sent.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Direction)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub(super) enum DirectionSchema {
+    DirectionIncoming,
+    DirectionOutgoing,
+}
+
+/// The component that refuses.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Domain)]
+pub(super) enum DomainSchema {
+    #[serde(rename = "ERROR_DOMAIN_OUTWAY")]
+    Outway,
+    #[serde(rename = "ERROR_DOMAIN_INWAY")]
+    Inway,
+    #[serde(rename = "ERROR_DOMAIN_MANAGER")]
+    Manager,
+}
 
 #[derive(IntoParams)]
 #[into_params(parameter_in = Query)]

@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::openapi::DirectionSchema;
 use super::{Destination, GrantHash, PeerId, Route, ServiceName, Source, Trace, TransactionId};
 
 /// The last second of the year 9999. A later time is a mistake, most often milliseconds given for seconds.
@@ -28,7 +29,7 @@ pub struct Record {
 }
 
 /// Whether a call was received or sent.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Direction {
     /// Written by an Inway.
     #[serde(rename = "DIRECTION_INCOMING")]
@@ -63,6 +64,7 @@ impl Direction {
 pub(crate) struct LogRecord<'a> {
     #[schema(value_type = String, format = "uuid")]
     transaction_id: TransactionId,
+    #[schema(value_type = DirectionSchema)]
     direction: Direction,
     #[schema(value_type = String, max_length = 1024)]
     grant_hash: GrantHash,

@@ -7,6 +7,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::header;
+use super::openapi::DomainSchema;
 
 /// Why a request was not served, in words that its sender may read.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -18,7 +19,7 @@ pub struct Refusal {
 }
 
 /// The component that refuses.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub enum Domain {
     /// The caller's gateway.
@@ -37,6 +38,7 @@ pub enum Domain {
 #[schema(as = Error)]
 pub(crate) struct ErrorBody {
     message: String,
+    #[schema(value_type = DomainSchema)]
     domain: Domain,
     /// The same as the header `Fsc-Error-Code`.
     code: &'static str,

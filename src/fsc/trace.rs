@@ -6,18 +6,25 @@ use super::header;
 
 /// The trace that a call belongs to, and the span that made the call.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub struct Trace {
-    /// The ID of the whole trace.
-    pub trace_id: [u8; 16],
-    /// The ID of the calling span.
-    pub span_id: [u8; 8],
+    pub(crate) trace_id: [u8; 16],
+    pub(crate) span_id: [u8; 8],
 }
 
 impl Trace {
     /// Reads hexadecimal IDs. `None` if either is malformed or all zeros.
     pub fn from_hex(trace_id: &str, span_id: &str) -> Option<Self> {
         Some(Self { trace_id: Self::id(trace_id)?, span_id: Self::id(span_id)? })
+    }
+
+    /// The ID of the whole trace.
+    pub fn trace_id(&self) -> [u8; 16] {
+        self.trace_id
+    }
+
+    /// The ID of the calling span.
+    pub fn span_id(&self) -> [u8; 8] {
+        self.span_id
     }
 
     /// Reads `traceparent`, giving also its flags. An invalid header counts as absent, as the standard says.

@@ -7,7 +7,7 @@ use axum::routing::get;
 use http::StatusCode;
 use http::header::CONTENT_TYPE;
 
-use crate::fsc::ErrorCode;
+use crate::fsc::Refusal;
 use crate::metrics::METRICS;
 use crate::txlog::TransactionLog;
 
@@ -23,10 +23,7 @@ pub(crate) fn router(log: TransactionLog) -> Router {
 async fn ready(State(log): State<TransactionLog>) -> (StatusCode, String) {
     match log.check_writable().await {
         Ok(()) => (StatusCode::OK, "ready\n".to_owned()),
-        Err(error) => (
-            StatusCode::SERVICE_UNAVAILABLE,
-            format!("not ready: {}\n", error.refusal(ErrorCode::TransactionLogWriteError)),
-        ),
+        Err(error) => (StatusCode::SERVICE_UNAVAILABLE, format!("not ready: {}\n", Refusal::from(error))),
     }
 }
 

@@ -70,8 +70,7 @@ pub(crate) struct StoreSettings {
 
 /// Why the log could not be opened, written or read.
 #[derive(Debug, Clone, thiserror::Error)]
-#[non_exhaustive]
-pub enum StoreError {
+pub(crate) enum StoreError {
     /// The settings, the database's own settings or its schema are not usable. The text says what to change.
     #[error("{0}")]
     Setup(String),
@@ -183,6 +182,11 @@ impl Store {
 }
 
 impl StoreError {
+    /// Whether the same work may well succeed later.
+    pub(crate) fn is_passing(&self) -> bool {
+        matches!(self, Self::Failed(_) | Self::Timeout(_) | Self::QueueFull(_))
+    }
+
     /// What a caller is told. The database's own words may name hosts and tables, so they go to our log only.
     pub(crate) fn refusal(self, code: ErrorCode) -> Refusal {
         let (outcome, setting) = match code {

@@ -2,6 +2,7 @@
 
 mod api;
 mod delivery;
+mod error;
 pub(crate) mod import;
 mod layers;
 pub(crate) mod reconcile;
@@ -15,10 +16,11 @@ use std::time::Duration;
 pub use api::logs_router;
 pub(crate) use api::logs_routes;
 pub(crate) use delivery::deliver;
+pub use error::LogError;
 pub use layers::{AssignTransactionId, ClientTransactionId, InwayLayer, OutwayLayer, WriteRecord};
 pub(crate) use stream::RecordStream;
 
-use crate::fsc::{ErrorCode, Page, PeerId, Query, Record, Refusal};
+use crate::fsc::{Page, PeerId, Query, Record, Refusal};
 use crate::store::{Location, Reader, Store, StoreError, StoreSettings, Writer};
 
 /// A Peer's transaction log, in PostgreSQL or SQLite. Cheap to clone.
@@ -44,27 +46,28 @@ impl TransactionLog {
     /// Opens the log at `postgres://…` or `sqlite://PATH`, and creates or migrates its tables.
     ///
     /// This starts the writer as a task of the current Tokio runtime.
-    pub async fn open(url: &str) -> Result<Self, StoreError> {
+    pub async fn open(url: &str) -> Result<Self, LogError> {
         Self::open_with(url, &LogOptions::default()).await
     }
 
     /// As [`TransactionLog::open`], with other options than the defaults.
-    pub async fn open_with(url: &str, options: &LogOptions) -> Result<Self, StoreError> {
+    pub async fn open_with(url: &str, options: &LogOptions) -> Result<Self, LogError> {
         let LogOptions { write_timeout, read_timeout } = *options;
-        let location = Location::parse(url, Path::new(""))?;
-        Store::open(StoreSettings { location, read_location: None, write_timeout, read_timeout }).await.map(Self::new)
+        let location = Location::parse(url, Path::new("")).map_err(LogError::writing)?;
+        let settings = StoreSettings { location, read_location: None, write_timeout, read_timeout };
+        Store::open(settings).await.map(Self::new).map_err(LogError::writing)
     }
 
     /// Commits records, all or none, and returns when they are durable.
     ///
     /// After an error the outcome is unknown: the records may still appear, so the request must not go on.
-    /// Refuse it with [`ErrorCode::TransactionLogWriteError`].
-    pub async fn append(&self, records: impl IntoIterator<Item = Record>) -> Result<(), StoreError> {
+    pub async fn append(&self, records: impl IntoIterator<Item = Record>) -> Result<(), LogError> {
         let records: Vec<Record> = records.into_iter().collect();
         if let Some(record) = records.iter().find(|record| !record.has_plausible_time()) {
-            return Err(StoreError::InvalidData(format!("created_at {} is not in Unix seconds", record.created_at)));
+            let problem = format!("created_at {} is not in Unix seconds", record.created_at);
+            return Err(LogError::writing(StoreError::InvalidData(problem)));
         }
-        self.writer.write(records).await
+        self.writer.write(records).await.map_err(LogError::writing)
     }
 
     /// A page of the records that `reader` may see: those that name it as a party or as a delegator.
@@ -80,18 +83,18 @@ impl TransactionLog {
     /// }
     /// # }
     /// ```
-    pub async fn page_for(&self, reader: &PeerId, query: &Query) -> Result<Page, StoreError> {
-        self.store.page(Reader::Peer(reader), query).await
+    pub async fn page_for(&self, reader: &PeerId, query: &Query) -> Result<Page, LogError> {
+        self.store.page(Reader::Peer(reader), query).await.map_err(LogError::reading)
     }
 
     /// A page of all records. This is the operator's view, and must not be served to other Peers.
-    pub async fn page(&self, query: &Query) -> Result<Page, StoreError> {
-        self.store.page(Reader::Operator, query).await
+    pub async fn page(&self, query: &Query) -> Result<Page, LogError> {
+        self.store.page(Reader::Operator, query).await.map_err(LogError::reading)
     }
 
     /// Makes an empty commit, which fails exactly when writing a record would. For a readiness check.
-    pub async fn check_writable(&self) -> Result<(), StoreError> {
-        self.writer.write(Vec::new()).await
+    pub async fn check_writable(&self) -> Result<(), LogError> {
+        self.append([]).await
     }
 
     pub(crate) fn new(store: Store) -> Self {
@@ -100,7 +103,7 @@ impl TransactionLog {
 
     /// Commits one record, or gives the refusal that FSC Logging prescribes.
     async fn record(&self, record: Record) -> Result<(), Refusal> {
-        self.writer.write(vec![record]).await.map_err(|error| error.refusal(ErrorCode::TransactionLogWriteError))
+        Ok(self.writer.write(vec![record]).await.map_err(LogError::writing)?)
     }
 }
 

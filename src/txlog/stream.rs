@@ -63,7 +63,7 @@ impl RecordStream {
 impl StreamError {
     pub(crate) fn is_passing(&self) -> bool {
         match self {
-            Self::Local(error) => matches!(error, StoreError::Failed(_) | StoreError::Timeout(_)),
+            Self::Local(error) => error.is_passing(),
             Self::Remote(error) => error.is_passing(),
         }
     }

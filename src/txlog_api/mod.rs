@@ -60,7 +60,7 @@ async fn post_logs(State((log, group)): State<(TransactionLog, GroupId)>, body: 
         _ => Record::deserialize(record).map_err(|error| format!("record {place}: {error}")),
     };
     let records = records.into_iter().enumerate().map(read).collect::<Result<Vec<_>, _>>().map_err(invalid)?;
-    log.append(records).await.map_err(|error| error.refusal(ErrorCode::TransactionLogWriteError))?;
+    log.append(records).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -269,6 +269,26 @@ async fn a_transaction_is_called_sealed_only_under_our_own_checkpoint() {
 }
 
 #[tokio::test]
+async fn late_sealing_and_a_reconciliation_that_lost_its_process_need_attention() {
+    let world = World::new().await;
+    let peer = world.inway(world.admin_settings(json!({"seal": {"interval": "1h"}}))).await;
+    world.enter(&peer, json!({})).send().await.ok();
+    let (now, other) = (jiff::Timestamp::now().as_second(), &world.consumer.id);
+    let run = format!("{now}000000, '{other}', {now}, 0");
+    let begin = format!("INSERT INTO reconciliations (id, peer_id, seen_at, records_read) VALUES ({run})");
+    peer.database.execute(&begin).unwrap();
+    let shown = async || {
+        let page = html(&peer, "/").await;
+        ["Sealing is behind", "did not finish"].map(|warning| page.contains(warning))
+    };
+    assert_eq!(shown().await, [false, false]);
+
+    peer.database.tamper("UPDATE records SET position = position - 7200000000");
+    peer.database.execute("UPDATE reconciliations SET seen_at = seen_at - 120").unwrap();
+    assert_eq!(shown().await, [true, true]);
+}
+
+#[tokio::test]
 async fn the_language_is_the_browsers_until_one_is_chosen() {
     let world = World::new().await;
     let peer = world.inway(world.admin_settings(json!({}))).await;

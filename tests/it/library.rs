@@ -7,7 +7,7 @@ use axum::Router;
 use axum::body::Body;
 use axum::routing::get;
 use http::{HeaderMap, Request};
-use kerfstok::{AccessToken, ErrorCode, InwayLayer, OutwayLayer, Query, TokenVerifier, TransactionLog};
+use kerfstok::{AccessToken, ErrorCode, InwayLayer, OutwayLayer, Query, Refusal, TokenVerifier, TransactionLog};
 use tower::ServiceExt;
 
 use crate::support::peer::BINARY;
@@ -63,4 +63,19 @@ async fn a_layer_that_is_wired_wrongly_lets_nothing_through() {
         let response = app.clone().oneshot(Request::get(target).body(Body::empty()).unwrap()).await.unwrap();
         assert_eq!(response.headers()["fsc-error-code"], code);
     }
+}
+
+#[tokio::test]
+async fn a_failed_write_becomes_the_refusal_of_the_standard_without_its_detail() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log.db");
+    let log = TransactionLog::open(&format!("sqlite://{}", path.display())).await.unwrap();
+    log.check_writable().await.unwrap();
+    std::fs::remove_file(path).unwrap();
+
+    let error = log.check_writable().await.unwrap_err();
+    assert!(error.to_string().contains("log.db") && error.is_transient(), "{error}");
+    let refusal = Refusal::from(error);
+    assert_eq!((refusal.code(), refusal.to_string().contains("log.db")), (ErrorCode::TransactionLogWriteError, false));
+    assert_eq!(Refusal::from(log.page(&Query::default()).await.unwrap_err()).code(), ErrorCode::Unavailable);
 }
