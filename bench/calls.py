@@ -1,5 +1,6 @@
 """Calls through both gateways, beside two nginxes that log nothing."""
 
+import os
 import re
 import sqlite3
 import time
@@ -12,9 +13,9 @@ from typing import Any
 
 from chart import draw
 from commits import pgbench
-from rig import CONSUMER, PROVIDER, Peer, Rig, megabytes, report, run, sql
+from rig import CONSUMER, PROVIDER, Peer, Rig, free_port, megabytes, report, run, sql
 
-SECONDS, PAIRS = 3, 5
+SECONDS, ROUNDS = 3, 7
 CONNECTIONS = [1, 4, 16, 64, 256]
 CHART = Path(__file__).parents[1] / "docs/images/throughput.svg"
 MILLISECONDS = {"us": 0.001, "ms": 1, "s": 1000}
@@ -53,6 +54,17 @@ def nginx_pair(rig: Rig, service: int) -> int:
     outway += f"proxy_ssl_trusted_certificate {rig.root}; proxy_ssl_verify on; proxy_ssl_name localhost;"
     port = rig.nginx(inway + PROXY.format(scheme="http"), service, tls=True)
     return rig.nginx(outway + "proxy_ssl_protocols TLSv1.3;" + PROXY.format(scheme="https"), port)
+
+
+def floor_pair(rig: Rig, service: int) -> int:
+    """Two gateways that do nothing but commit and forward."""
+    following = service
+    for role, peer in (("inway", PROVIDER), ("outway", CONSUMER)):
+        port = free_port()
+        arguments = [role, str(port), str(following), rig.root, *rig.files(peer), rig.database()]
+        rig.spawn([os.environ["FLOOR"], *arguments], rig.folder, port)
+        following = port
+    return following
 
 
 class Gateways:
@@ -103,32 +115,45 @@ class Gateways:
 
 def throughput(rig: Rig) -> None:
     port = service(rig)
-    baseline, gateways = nginx_pair(rig, port), Gateways(rig, port)
+    baseline, floor, gateways = nginx_pair(rig, port), floor_pair(rig, port), Gateways(rig, port)
     empty = size_of(gateways.inway)
-    wrk(baseline, 256, 2)
+    for pair in (floor, baseline):
+        wrk(pair, 256, 2)
     lines: dict[str, list[float]] = {"Kerfstok": [], "nginx": []}
     for connections in reversed(CONNECTIONS):
-        pairs = [(gateways.load(connections), wrk(baseline, connections)) for _ in range(PAIRS)]
-        ours, theirs = (median(load.per_second for load in side) for side in zip(*pairs, strict=True))
-        ratio = median(a.per_second / b.per_second for a, b in pairs)
-        report(f"Calls/s at {connections} connections", f"{ours:,.0f}; nginx {theirs:,.0f}; {ratio:.2f}×")
-        lines["Kerfstok"].insert(0, ours)
-        lines["nginx"].insert(0, theirs)
+        rounds = [
+            (gateways.load(connections), wrk(floor, connections), wrk(baseline, connections)) for _ in range(ROUNDS)
+        ]
+        ours, least, theirs = zip(*rounds, strict=True)
+        rates = [[load.per_second for load in side] for side in (ours, least, theirs)]
+        report(f"Calls/s at {connections} connections", compared(",.0f", *rates))
+        lines["Kerfstok"].insert(0, median(rates[0]))
+        lines["nginx"].insert(0, median(rates[2]))
         if connections == 256:
-            ours, theirs = (median(load.p99 for load in side) for side in zip(*pairs, strict=True))
-            report("p99", f"{ours:.1f} ms; nginx {theirs:.1f} ms; {median(a.p99 / b.p99 for a, b in pairs):.2f}×")
+            report("p99, ms", compared(".1f", *([load.p99 for load in side] for side in (ours, least, theirs))))
             peaks = [megabytes(peer.process.pid, "VmHWM") for peer in (gateways.outways[0], gateways.inway)]
             report("Peak memory", "Outway {:.0f} MB; Inway {:.0f} MB".format(*peaks))
         if connections == 1:
-            commit = 1000 / median(pgbench(rig, 1) for _ in range(PAIRS))
-            ours, theirs = (median(load.median for load in side) for side in zip(*pairs, strict=True))
-            ratio = median(a.median / (b.median + 2 * commit) for a, b in pairs)
-            report("Median", f"{ours:.3f} ms; nginx {theirs:.3f} ms and commit {commit:.3f} ms; {ratio:.2f}×")
+            commit = 1000 / median(pgbench(rig, 1) for _ in range(ROUNDS))
+            medians = [[load.median for load in side] for side in (ours, least)]
+            result = compared(".3f", *medians, [load.median + 2 * commit for load in theirs])
+            report(f"Median in ms, with two commits of {commit:.3f} in the baseline", result)
     draw(CHART, CONNECTIONS, lines)
     gateways.inway.await_seal()
     size, records = (now - before for now, before in zip(size_of(gateways.inway), empty, strict=True))
     report("Disk per record", f"{size / records:.0f} bytes")
     gateways.finish()
+
+
+def compared(style: str, *sides: list[float]) -> str:
+    """Takes the rounds of Kerfstok, the floor and the baseline."""
+    ours, floor, baseline = sides
+
+    def beside_baseline(side: list[float]) -> str:
+        ratios = [value / base for value, base in zip(side, baseline, strict=True)]
+        return f"{median(side):{style}}, {median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
+
+    return f"{beside_baseline(ours)}; floor {beside_baseline(floor)}; baseline {median(baseline):{style}}"
 
 
 def size_of(peer: Peer) -> list[int]:
@@ -140,7 +165,7 @@ def setups(rig: Rig) -> None:
     port = service(rig)
 
     def measure(name: str, gateways: Gateways) -> None:
-        report(f"Calls/s, {name}", f"{median(gateways.load(256, 2).per_second for _ in range(PAIRS)):,.0f}")
+        report(f"Calls/s, {name}", f"{median(gateways.load(256, 2).per_second for _ in range(ROUNDS)):,.0f}")
         gateways.finish()
 
     for replicas in range(1, 5):
