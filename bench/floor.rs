@@ -19,6 +19,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::runtime::Builder;
 use tokio::sync::{mpsc, oneshot};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 use uuid::Uuid;
@@ -27,8 +28,8 @@ use uuid::Uuid;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const TABLES: &str = "CREATE TABLE head (position bigint) WITH (fillfactor = 10); INSERT INTO head VALUES (0);
-    CREATE TABLE records (position bigint PRIMARY KEY, created_at bigint, route bigint, id bytea);
-    CREATE INDEX ON records (route, position); CREATE INDEX ON records (id)";
+    CREATE TABLE records (position bigint PRIMARY KEY WITH (fillfactor = 100), created_at bigint, route bigint, id bytea);
+    CREATE INDEX ON records (route, position) WITH (fillfactor = 100); CREATE INDEX ON records (id)";
 const APPEND: &str = "WITH taken AS (UPDATE head SET position = position + $1 RETURNING position - $1 AS base)
     INSERT INTO records SELECT base + place, 1, 1, id
     FROM taken, unnest((SELECT $2::bytea[])) WITH ORDINALITY AS batch (id, place)";
@@ -41,8 +42,14 @@ type Idle = Arc<Mutex<Vec<http1::SendRequest<Incoming>>>>;
 #[derive(Clone)]
 struct Log(mpsc::UnboundedSender<(Uuid, oneshot::Sender<()>)>);
 
-#[tokio::main(flavor = "current_thread")]
-async fn main() -> Outcome {
+/// With as many threads as Kerfstok takes.
+fn main() -> Outcome {
+    let threads = std::thread::available_parallelism()?.get().div_ceil(2);
+    let mut builder = if threads == 1 { Builder::new_current_thread() } else { Builder::new_multi_thread() };
+    builder.worker_threads(threads).enable_all().build()?.block_on(serve())
+}
+
+async fn serve() -> Outcome {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [role, port, next, root, certificate, key, url] = &arguments[..] else {
         return Err("run this through scripts/bench".into());
@@ -130,7 +137,10 @@ impl Log {
         let log = Self(log);
         tokio::spawn(async move {
             while let Some(first) = queue.recv().await {
-                tokio::task::yield_now().await;
+                let mut queued = None;
+                while queued.replace(queue.len()) != Some(queue.len()) {
+                    tokio::task::yield_now().await;
+                }
                 let batch = Vec::from_iter(std::iter::once(first).chain(std::iter::from_fn(|| queue.try_recv().ok())));
                 let ids = Vec::from_iter(batch.iter().map(|(id, _)| &id.as_bytes()[..]));
                 database.execute(&append, &[&i64::try_from(ids.len())?, &ids]).await?;

@@ -17,7 +17,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Commits take a quarter of the default write timeout"}
       - alert: KerfstokQueueLong
-        expr: kerfstok_queue_depth > 1000
+        expr: kerfstok_commit_queue_depth > 1000
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "The database does not keep up"}

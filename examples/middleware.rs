@@ -20,7 +20,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .route_layer(OutwayLayer::new(log.clone()))
         .route_layer(Extension(route));
 
-    // A real Manager takes the reader's Peer ID from its client certificate.
+    // A real Manager takes the reader's Peer ID from its client certificate, with `PeerId::from_certificate`.
     let records = logs_router(log).layer(Extension(provider));
 
     let listener = tokio::net::TcpListener::bind(address).await?;

@@ -9,6 +9,9 @@
 //! - [`TokenVerifier`] checks an access token, whose [`Route`] tells those layers what to record.
 //! - [`logs_router`] serves each Peer its own records at `GET /v1/logs`.
 //!
+//! The library does not seal or purge. For that, run `kerfstok serve` on the same database. Its API has types of
+//! axum 0.8, http 1, tower 0.5 and serde_json 1.
+//!
 //! ```
 //! use axum::{Extension, Router, body::Body, http::Request, routing::get};
 //! use kerfstok::{Destination, OutwayLayer, Query, Route, Source, TransactionLog};

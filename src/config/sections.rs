@@ -282,7 +282,7 @@ pub(crate) enum LogLevel {
     Info,
 }
 
-/// `HOST:PORT`, or `:PORT` for every interface.
+/// `HOST:PORT`, or `:PORT` for every IPv4 address.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Listen(pub(crate) SocketAddr);
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{AdminSection, Config, InwaySection, Listen, OutwaySection};
+use super::{AdminSection, Config, InwaySection, Listen, OutwaySection, PdpSection, RelativePath, ServiceSection};
 use crate::fsc::Address;
 
 const MAX_THREADS: usize = 1024;
@@ -33,6 +33,9 @@ impl Config {
             self.pdp.iter().all(|pdp| pdp.url.is_tls() || pdp.url.is_loopback()),
             "`pdp.url` must be https, unless the PDP is a sidecar on loopback",
         )?;
+        if let Some(PdpSection { url, ca, certificate, key, .. }) = &self.pdp {
+            validate_client_tls("[pdp]", url, ca, certificate, key)?;
+        }
         require(
             self.redaction.mask.is_empty() || self.redaction.key_file.is_some(),
             "`redaction.mask` needs `redaction.key_file`",
@@ -130,16 +133,21 @@ impl InwaySection {
             "set `inway.token_signers` or `inway.manager`, not both",
         )?;
         for (name, service) in &self.services {
-            let has_tls_settings = !service.ca.is_empty() || service.certificate.is_some();
-            require(
-                service.url.is_tls() || !has_tls_settings,
-                format!("the Service {name} has TLS settings and an http:// url"),
-            )?;
-            require(
-                service.certificate.is_some() || service.key.is_none(),
-                format!("the Service {name} has a `key` and no `certificate`"),
-            )?;
+            let ServiceSection { url, ca, certificate, key, .. } = service;
+            validate_client_tls(&format!("the Service {name}"), url, ca, certificate, key)?;
         }
         Ok(())
     }
+}
+
+fn validate_client_tls(
+    server: &str,
+    url: &Address,
+    ca: &[RelativePath],
+    certificate: &Option<RelativePath>,
+    key: &Option<RelativePath>,
+) -> Result<(), String> {
+    let has_tls_settings = !ca.is_empty() || certificate.is_some();
+    require(url.is_tls() || !has_tls_settings, format!("{server} has TLS settings and an http:// url"))?;
+    require(certificate.is_some() || key.is_none(), format!("{server} has a `key` and no `certificate`"))
 }

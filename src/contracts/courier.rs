@@ -11,7 +11,7 @@ use crate::metrics::METRICS;
 use crate::store::{Delivery, StoreError};
 
 const ROUND: Duration = Duration::from_secs(1);
-/// How many seconds an attempt is left to whoever began it.
+/// How many seconds an attempt is left to whoever began it. A slower one is begun again, and its outcome is lost.
 pub(super) const LEASE: i64 = 30;
 /// The wait doubles from a second up to this many.
 const LONGEST_WAIT: i64 = 600;
@@ -32,10 +32,10 @@ impl Negotiator {
                     // In a task of its own, so that a Peer that hangs holds up no other.
                     let courier = self.clone();
                     tokio::spawn(async move {
-                        courier.deliver(due).await.map_err(|error| METRICS.task_failed("outbox", error))
+                        courier.deliver(due).await.map_err(|error| METRICS.task_failed("deliveries", error))
                     });
                 }
-                Err(error) => METRICS.task_failed("outbox", error),
+                Err(error) => METRICS.task_failed("deliveries", error),
             }
             let _ = tokio::time::timeout(ROUND, self.queued.notified()).await;
         }

@@ -103,8 +103,8 @@ impl Negotiator {
     ) -> Result<Option<PeerId>, Refusal> {
         let listings = match given {
             Some(address) => {
-                let invalid = |error: fsc::InvalidValue| Refusal::new(ErrorCode::InvalidParameter, error.to_string());
-                let manager_address = Address::of_peer(&address.to_string()).map_err(invalid)?;
+                let unusable = |error: fsc::InvalidValue| Refusal::new(ErrorCode::InvalidParameter, error.to_string());
+                let manager_address = Address::of_peer(&address.to_string()).map_err(unusable)?;
                 let manager = self.client.manager(provider, &manager_address);
                 let name = manager.peer_name().await.map_err(unanswered)?;
                 self.remember(&KnownPeer { id: provider.clone(), name, manager_address }).await?;
@@ -127,8 +127,10 @@ impl Negotiator {
     /// Asks the Directories, and remembers the answer.
     pub(super) async fn look_up(&self, id: &PeerId) -> Result<Address, Refusal> {
         let mut failure = Refusal::new(ErrorCode::NotFound, format!("no Directory knows the Manager of Peer {id}"));
-        for directory in self.directories().collect::<Vec<_>>() {
-            match directory.peers(Some(id)).await.map(|peers| peers.into_iter().find(|peer| peer.id == *id)) {
+        // All at once, so that a delivery stays within its lease however many of them hang.
+        for answer in join_all(self.directories().map(|directory| async move { directory.peers(Some(id)).await })).await
+        {
+            match answer.map(|peers| peers.into_iter().find(|peer| peer.id == *id)) {
                 Ok(Some(peer)) => return Ok(self.remember(&peer).await.map(|()| peer.manager_address)?),
                 Ok(None) => {}
                 Err(error) => failure = unanswered(error),

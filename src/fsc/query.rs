@@ -61,8 +61,9 @@ pub struct Page {
     pub records: Vec<Record>,
     /// The cursor for the next page, unless this is the last.
     pub next: Option<Cursor>,
-    /// Where this page ends, also if it is the last.
-    pub(crate) end: Option<Cursor>,
+    /// Where this page ends, also if it is the last. In ascending order, ask from here later to get what has come
+    /// since. `None` if the page is empty.
+    pub end: Option<Cursor>,
 }
 
 /// A page of records.

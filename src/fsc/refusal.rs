@@ -148,7 +148,8 @@ impl Refusal {
         Self { detail: Some(detail.to_string()), ..self }
     }
 
-    pub(crate) fn detail(&self) -> Option<&str> {
+    /// What only the operator should read, such as the database's own words. It is never sent.
+    pub fn detail(&self) -> Option<&str> {
         self.detail.as_deref()
     }
 

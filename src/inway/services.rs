@@ -38,7 +38,7 @@ impl Services {
             SendError::ResponseTimeout(_) => {
                 Refusal::new(ErrorCode::ResponseTimeout, format!("the Service {name}: {error}"))
             }
-            SendError::ConnectTimeout(_) | SendError::TooManyConnections(_) => {
+            SendError::ConnectTimeout(_) | SendError::TooManyConnections(_) | SendError::HeadTooLarge => {
                 Refusal::new(ErrorCode::ServiceUnreachable, format!("the Service {name}: {error}"))
             }
             _ => Refusal::new(ErrorCode::ServiceUnreachable, format!("the Service {name} cannot be reached"))

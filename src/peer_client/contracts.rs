@@ -6,7 +6,7 @@ use http::header::CONTENT_TYPE;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::manager::{LARGE, SMALL};
+use super::manager::{Bounds, LARGE, LOOK_UP, SMALL};
 use super::{ManagerClient, ManagerError};
 use crate::fsc::contract::{Content, KnownPeer, ServiceListing, SignatureType};
 use crate::fsc::{Address, MAX_PAGE, PeerId, header};
@@ -38,15 +38,20 @@ impl ManagerClient {
 
     /// All the Peers that it knows, or only one.
     pub(crate) async fn peers(&self, only: Option<&PeerId>) -> Result<Vec<KnownPeer>, ManagerError> {
-        self.list("peers", only).await
+        self.list("peers", only, if only.is_some() { LOOK_UP } else { LARGE }).await
     }
 
     /// All the Services that it lists, or those of one Peer.
     pub(crate) async fn services(&self, only: Option<&PeerId>) -> Result<Vec<ServiceListing>, ManagerError> {
-        self.list("services", only).await
+        self.list("services", only, LARGE).await
     }
 
-    async fn list<T: DeserializeOwned>(&self, name: &str, peer: Option<&PeerId>) -> Result<Vec<T>, ManagerError> {
+    async fn list<T: DeserializeOwned>(
+        &self,
+        name: &str,
+        peer: Option<&PeerId>,
+        bounds: Bounds,
+    ) -> Result<Vec<T>, ManagerError> {
         let (mut all, mut cursor) = (Vec::new(), None::<String>);
         for _ in 0..MAX_PAGES {
             let query = form_urlencoded::Serializer::new(String::new())
@@ -54,7 +59,7 @@ impl ManagerClient {
                 .extend_pairs(peer.map(|peer| ("peer_id", peer.as_str())))
                 .extend_pairs(cursor.as_ref().map(|cursor| ("cursor", cursor)))
                 .finish();
-            let page: Value = self.get(&format!("/{name}?{query}"), LARGE).await?;
+            let page: Value = self.get(&format!("/{name}?{query}"), bounds).await?;
             let items = page[name].as_array().map(Vec::as_slice).unwrap_or_default();
             // One Peer's odd entry must not hide the rest of the Group.
             let skip = |error: &serde_json::Error| tracing::warn!("skipped an entry: {}", self.unusable(error));

@@ -18,6 +18,8 @@ use crate::text::{printable, quoted};
 pub(super) const SMALL: Bounds = Bounds { bytes: 1 << 20, time: Duration::from_secs(10) };
 /// The limits on a page of a list.
 pub(super) const LARGE: Bounds = Bounds { bytes: 32 << 20, time: Duration::from_secs(60) };
+/// The limits on finding one Peer, which a delivery has to wait for.
+pub(super) const LOOK_UP: Bounds = Bounds { time: Duration::from_secs(5), ..SMALL };
 /// The waits before each further attempt.
 const BACKOFF_MILLISECONDS: [u64; 5] = [200, 400, 800, 1600, 3200];
 /// The most characters of another Manager's explanation that are repeated.

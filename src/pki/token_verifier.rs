@@ -71,10 +71,8 @@ impl TokenVerifier {
     ///
     /// Your TLS listener must have verified that certificate against the Group's trust anchors.
     pub fn verify(&self, headers: &HeaderMap, client_certificate: &[u8]) -> Result<AccessToken, Refusal> {
-        let unusable = |reason: String| Refusal::new(ErrorCode::PeerCertificateVerificationFailed, reason);
-        let certificate = Certificate::from_der(client_certificate).map_err(|error| unusable(error.to_string()))?;
-        let caller = certificate.peer(&Naming::default()).map_err(unusable)?;
-        self.check(headers, &certificate, &caller.id).map_err(Rejection::into_refusal)
+        let (certificate, caller) = holder_of(client_certificate)?;
+        self.check(headers, &certificate, &caller).map_err(Rejection::into_refusal)
     }
 
     pub(crate) fn without_signers(group: GroupId, issuer: PeerId) -> Self {
@@ -118,6 +116,13 @@ impl TokenVerifier {
             return Ok(token);
         };
         Err(refusal.into())
+    }
+}
+
+impl PeerId {
+    /// The Peer ID in the `subject.serialNumber` of a DER certificate, which your TLS listener must have verified.
+    pub fn from_certificate(der: &[u8]) -> Result<Self, Refusal> {
+        holder_of(der).map(|(_, id)| id)
     }
 }
 
@@ -174,6 +179,13 @@ impl<V> Weighter<Box<[u8]>, V> for ByLength {
     fn weight(&self, jwt: &Box<[u8]>, _: &V) -> u64 {
         jwt.len() as u64
     }
+}
+
+fn holder_of(der: &[u8]) -> Result<(Certificate, PeerId), Refusal> {
+    let unusable = |reason: String| Refusal::new(ErrorCode::PeerCertificateVerificationFailed, reason);
+    let certificate = Certificate::from_der(der).map_err(|error| unusable(error.to_string()))?;
+    let holder = certificate.peer(&Naming::default()).map_err(unusable)?;
+    Ok((certificate, holder.id))
 }
 
 fn bound_to_another() -> Refusal {

@@ -65,6 +65,8 @@ pub(crate) enum SendError {
     /// A connection that had been open before failed. Mostly the server closed it just as the request left.
     #[error("the connection was closed: {0}")]
     Stale(String),
+    #[error("its answer has more than 100 header fields, or is far beyond `limits.max_header_bytes`")]
+    HeadTooLarge,
     #[error("the exchange failed: {0}")]
     Broken(String),
     #[error("the request's body cannot be passed on: {0}")]
@@ -166,6 +168,7 @@ impl Upstream {
             *request = match failure.take_message() {
                 Some(unsent) if reused => unsent,
                 _ if failure.error().is_user() && progress.is_some() => return Err(SendError::RequestBody(why)),
+                _ if failure.error().is_parse_too_large() => return Err(SendError::HeadTooLarge),
                 _ if reused && !failure.error().is_parse() => return Err(SendError::Stale(why)),
                 _ => return Err(SendError::Broken(why)),
             };

@@ -63,7 +63,9 @@ impl<T: Send + Sync + 'static> Writer<T> {
     /// Dropping the future does not take them back.
     pub(crate) async fn write(&self, items: Vec<T>) -> Result<(), StoreError> {
         let Queue { writes, room, limit: (limit, unit), weight, timeout } = &*self.0;
-        let weight = items.iter().map(weight).sum::<usize>().max(1).try_into().unwrap_or(u32::MAX);
+        let weight = items.iter().map(weight).sum::<usize>().max(1);
+        let too_many = || StoreError::InvalidData(format!("one write takes at most {limit} {unit}"));
+        let weight = u32::try_from(weight).ok().filter(|_| weight <= *limit).ok_or_else(too_many)?;
         let full = |_| StoreError::QueueFull(format!("{limit} {unit}"));
         let room = room.clone().try_acquire_many_owned(weight).map_err(full)?;
         let (deadline, (outcome, answer)) = (Instant::now() + *timeout, oneshot::channel());
@@ -87,7 +89,7 @@ async fn run<A: Appender>(mut appender: A, mut queue: mpsc::UnboundedReceiver<Wr
     let seconds = METRICS.commit_seconds.get_or_create_owned(&labels);
     let sizes = METRICS.commit_batch_size.get_or_create_owned(&labels);
     let failures = METRICS.commit_failures.get_or_create_owned(&labels);
-    let depth = METRICS.queue_depth.get_or_create_owned(&labels);
+    let depth = METRICS.commit_queue_depth.get_or_create_owned(&labels);
     let (mut batch, mut waiting, mut failing) = (Vec::new(), Vec::new(), false);
 
     while let Some(first) = queue.recv().await {

@@ -88,18 +88,20 @@ pub(super) async fn apply_missing(connection: &mut Connection) -> Result<Vec<&'s
     if missing(connection).await?.is_empty() {
         return Ok(Vec::new());
     }
-    apply_under_lock(connection).await.map_err(|error| {
-        match error {
-        StoreError::Failed(why) if why.contains("no schema has been selected") => StoreError::Setup(
-            "the search_path names no schema that this role may use. Run CREATE SCHEMA if there is none, and otherwise \
-             `kerfstok migrate --grant-to ROLE` as its owner".into(),
-        ),
-        StoreError::Failed(why) => StoreError::Setup(format!(
+    apply_under_lock(connection).await.map_err(with_advice)
+}
+
+fn with_advice(error: StoreError) -> StoreError {
+    let StoreError::Failed(why) = error else { return error };
+    StoreError::Setup(if why.contains("no schema has been selected") {
+        "the search_path names no schema that this role may use. Run CREATE SCHEMA if there is none, and otherwise \
+         `kerfstok migrate --grant-to ROLE` as its owner"
+            .to_owned()
+    } else {
+        format!(
             "the schema needs migrating, and that failed: {why}. If this role may not alter the schema, run \
              `kerfstok migrate` as the role that owns it"
-        )),
-        other => other,
-    }
+        )
     })
 }
 

@@ -85,7 +85,7 @@ async fn of_transactions(
         reader.visibility().map(visible),
         sql![" ORDER BY position + 0", query.order.sql(), " LIMIT ", wanted],
     ];
-    session.load(statement.returning::<records::SqlType>()).await
+    load(session, statement).await
 }
 
 async fn filtered(

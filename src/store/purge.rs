@@ -7,9 +7,8 @@ use super::{Log, Session, Store, StoreError};
 
 const BATCH: usize = 1000;
 
-/// The head's lock comes first: after it, no commit can be under way that uses one of these routes.
-const DELETE_UNUSED_ROUTES: &str = "UPDATE heads SET routes_version = routes_version + 1 WHERE log = 'records'; \
-    DELETE FROM routes WHERE (SELECT 1 FROM records WHERE route_id = routes.id ORDER BY route_id LIMIT 1) IS NULL";
+const UNUSED_ROUTES: &str =
+    " FROM routes WHERE (SELECT 1 FROM records WHERE route_id = routes.id ORDER BY route_id LIMIT 1) IS NULL";
 
 impl Store {
     /// Deletes one batch at or before `through`, and says whether there may be more.
@@ -34,12 +33,12 @@ impl Store {
     pub(crate) async fn delete_leftovers(&self, through: i64) -> Result<(), StoreError> {
         let mut session = self.write().await?;
         session.execute(sql!["DELETE FROM late_arrivals WHERE last_position <= ", through]).await?;
-        let unused = "SELECT count(*) FROM routes
-            WHERE (SELECT 1 FROM records WHERE route_id = routes.id ORDER BY route_id LIMIT 1) IS NULL";
-        match session.first::<_, i64>(sql![unused].returning::<BigInt>()).await? {
-            Some(1..) => session.finish_with(DELETE_UNUSED_ROUTES).await,
-            _ => session.commit().await,
+        if session.first(sql!["SELECT count(*)", UNUSED_ROUTES].returning::<BigInt>()).await? == Some(0_i64) {
+            return session.commit().await;
         }
+        // The head's lock comes first: after it, no commit can be under way that uses one of these routes.
+        let lock = "UPDATE heads SET routes_version = routes_version + 1 WHERE log = 'records'";
+        session.finish_with(&format!("{lock}; DELETE{UNUSED_ROUTES}")).await
     }
 }
 

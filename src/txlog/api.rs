@@ -12,8 +12,8 @@ use crate::fsc::{
 
 /// A router with `GET /v1/logs`, for a Manager of your own.
 ///
-/// An earlier layer must put the caller's [`PeerId`], from its verified client certificate, in the request's
-/// extensions. Without one the request is refused.
+/// An earlier layer must put the caller's [`PeerId`] in the request's extensions: see [`PeerId::from_certificate`].
+/// Without one the request is refused.
 pub fn logs_router(log: TransactionLog) -> Router {
     logs_routes().with_state(log).into()
 }

@@ -23,8 +23,8 @@ pub struct LogError {
 }
 
 impl LogError {
-    /// Whether the same call may succeed later: the database was down, slow or busy. Otherwise a setting or the data
-    /// has to change.
+    /// Whether the same call may succeed later: the database was down, slow or busy, or turned the connection away,
+    /// as it also does for a wrong password. Otherwise a setting or the data has to change.
     pub fn is_transient(&self) -> bool {
         self.cause.is_passing()
     }

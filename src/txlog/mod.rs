@@ -58,7 +58,7 @@ impl TransactionLog {
         Store::open(settings).await.map(Self::new).map_err(LogError::writing)
     }
 
-    /// Commits records, all or none, and returns when they are durable.
+    /// Commits up to 65,536 records, all or none, and returns when they are durable.
     ///
     /// After an error the outcome is unknown: the records may still appear, so the request must not go on.
     pub async fn append(&self, records: impl IntoIterator<Item = Record>) -> Result<(), LogError> {

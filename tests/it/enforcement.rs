@@ -160,4 +160,6 @@ async fn a_decision_that_cannot_be_logged_is_not_acted_on_unless_the_pdp_logs_it
 
     let in_the_clear = json!({"pdp": {"url": "http://pdp.example/access/v1/evaluation"}});
     assert!(world.peer(&world.provider, in_the_clear).refuses_to_start().await.contains("must be https"));
+    let unused_ca = json!({"pdp": {"url": "http://localhost/", "ca": world.provider.pem_path}});
+    assert!(world.peer(&world.provider, unused_ca).refuses_to_start().await.contains("[pdp] has TLS settings"));
 }

@@ -7,7 +7,10 @@ use axum::Router;
 use axum::body::Body;
 use axum::routing::get;
 use http::{HeaderMap, Request};
-use kerfstok::{AccessToken, ErrorCode, InwayLayer, OutwayLayer, Query, Refusal, TokenVerifier, TransactionLog};
+use kerfstok::{
+    AccessToken, Direction, ErrorCode, InwayLayer, Order, OutwayLayer, PeerId, Query, Record, Refusal, TokenVerifier,
+    TransactionId, TransactionLog,
+};
 use tower::ServiceExt;
 
 use crate::support::peer::BINARY;
@@ -47,8 +50,17 @@ async fn a_verified_token_becomes_an_inways_record() {
     let app = Router::new().route("/", get("served")).layer(InwayLayer::new(log.clone()));
     let request = Request::get("/").header("fsc-transaction-id", new_id()).extension(token.route().clone());
     assert_eq!(app.oneshot(request.body(Body::empty()).unwrap()).await.unwrap().status(), 200);
-    let page = log.page_for(&world.principal.id.parse().unwrap(), &Query::default()).await.unwrap();
+    let (reader, mut query) = (PeerId::from_certificate(world.principal.certificate.der()).unwrap(), Query::default());
+    query.order = Order::Ascending;
+    let page = log.page_for(&reader, &query).await.unwrap();
     assert_eq!(page.records.iter().map(|record| &record.route).collect::<Vec<_>>(), [token.route()]);
+
+    // The last page tells where to go on later, and a write that can never fit says so.
+    let later = Record::new(TransactionId::generate(), Direction::Incoming, token.route().clone());
+    assert!(!log.append(vec![later.clone(); 65_537]).await.unwrap_err().is_transient());
+    log.append([later.clone()]).await.unwrap();
+    query.cursor = page.end;
+    assert_eq!((page.next, log.page_for(&reader, &query).await.unwrap().records), (None, vec![later]));
 }
 
 #[tokio::test]
@@ -77,5 +89,6 @@ async fn a_failed_write_becomes_the_refusal_of_the_standard_without_its_detail()
     assert!(error.to_string().contains("log.db") && error.is_transient(), "{error}");
     let refusal = Refusal::from(error);
     assert_eq!((refusal.code(), refusal.to_string().contains("log.db")), (ErrorCode::TransactionLogWriteError, false));
+    assert!(refusal.detail().unwrap().contains("log.db"));
     assert_eq!(Refusal::from(log.page(&Query::default()).await.unwrap_err()).code(), ErrorCode::Unavailable);
 }

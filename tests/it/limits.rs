@@ -62,6 +62,21 @@ async fn large_headers_pass_up_to_the_limit_and_then_name_it() {
 }
 
 #[tokio::test]
+async fn an_answer_with_too_many_header_fields_is_refused_for_that() {
+    let world = World::new().await;
+    let inway = world.inway(json!({})).await;
+    let with_cookies = async |count| {
+        let cookies = (0..count).map(|_| (http::header::SET_COOKIE, http::HeaderValue::from_static("a=b")));
+        world.service.always(http::HeaderMap::from_iter(cookies));
+        world.enter(&inway, json!({})).send().await
+    };
+    with_cookies(90).await.ok();
+    assert!(
+        with_cookies(101).await.refused(502, "INWAY", "ERROR_CODE_SERVICE_UNREACHABLE").contains("100 header fields")
+    );
+}
+
+#[tokio::test]
 async fn a_next_hop_that_hangs_is_named_with_the_limit() {
     let world = World::new().await;
     world.service.answer(|_| std::future::pending::<()>());

@@ -21,7 +21,7 @@ async fn metrics_count_calls_and_refusals_under_labels_that_no_caller_picks() {
     );
     assert!((3000..=3600).contains(&left("crl_expiry_timestamp_seconds{").await));
     let all = Call::get(inway.port("monitoring"), "/metrics").send().await.text();
-    assert!(all.contains(r#"kerfstok_queue_depth{log="records"}"#) && !all.contains("chosen-by-caller"));
+    assert!(all.contains(r#"kerfstok_commit_queue_depth{log="records"}"#) && !all.contains("chosen-by-caller"));
     assert_eq!(Call::get(inway.port("monitoring"), "/health/live").send().await.status, 200);
 }
 

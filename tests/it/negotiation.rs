@@ -4,6 +4,7 @@ use crate::support::merged;
 use crate::support::party::Party;
 use crate::support::peer::{kerfstok, run};
 use crate::support::prelude::*;
+use crate::support::server::Server;
 
 on_both_stores!(a_contract_is_usable_at_once_and_a_revocation_ends_it, signatures_outlast_an_outage_and_restarts);
 
@@ -99,6 +100,25 @@ async fn a_revocation_that_was_refused_at_first_still_arrives() {
     assert!(consumer.run(&["contract", "revoke", &hash]).await.exits(1).stdout.contains("serves no JWKS"));
     consumer.start().await;
     provider.await_state(&hash, "revoked").await;
+}
+
+#[tokio::test]
+async fn a_directory_that_hangs_holds_up_no_delivery() {
+    let world = World::new().await;
+    let [mut consumer, mut provider, _directory] = group(&world, json!({})).await;
+    let hash = consumer.request(&world.provider, &["parking"]).await;
+    let mute = Server::of(&world.principal).await;
+    mute.answer(|_| std::future::pending::<()>());
+    consumer.kill();
+    provider.kill();
+    provider.settings["manager"]["directories"] = json!([{"peer_id": world.principal.id, "address": mute.https()}]);
+    provider.start().await;
+    assert_eq!(provider.accept(&hash).await["undelivered"][0]["attempts"], 1);
+    // An attempt that outlasts its lease is not counted.
+    eventually("it is tried again", async || provider.database.number("SELECT max(attempts) FROM deliveries") > 1)
+        .await;
+    consumer.start().await;
+    consumer.await_state(&hash, "valid").await;
 }
 
 #[tokio::test]

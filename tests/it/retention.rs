@@ -51,6 +51,12 @@ async fn what_remains_still_verifies_and_what_went_is_gone(kind: Kind) {
     {
         assert!(!String::from_utf8_lossy(&std::fs::read(&file).unwrap()).contains("forget-me"), "{file}");
     }
+    // As a purge leaves it that is interrupted after its last record.
+    let leftover = "INSERT INTO routes SELECT 1, digest, NOT incoming, grant_hash, service_name, outway_peer_id, NULL, \
+        service_peer_id, NULL, NULL FROM routes";
+    provider.database.execute(leftover).unwrap();
+    provider.run(&["purge"]).await.exits(0);
+    assert_eq!(rows("routes"), 1);
     assert!(provider.run(&["verify"]).await.exits(0).stdout.contains("1500 rows up to"));
     let (code, report) = consumer.reconcile(provider, &[]).await;
     assert_eq!((code, &report["matched"], &report["beyond_retention"]), (0, &json!(2), &json!(1500)), "{report}");

@@ -12,7 +12,7 @@ use super::forest::{Forest, Growth, Seals, peers_of, sealed_time};
 use super::{Checkpoint, Cut, Leaves, Notary, SealError};
 use crate::fsc::{self, InvalidValue, PeerId, serde_as_text};
 use crate::metrics::METRICS;
-use crate::store::{Log, LogRow, NewSeals};
+use crate::store::{Log, LogRow, NewSeals, StoreError};
 
 /// The most rows under one new cut.
 const MAX_STEP: u64 = 500_000;
@@ -122,20 +122,26 @@ impl Notary {
                 break through;
             }
         };
-        // Only what a signed cut covers is deleted. That includes what an interrupted purge left behind.
-        if !dry_run && self.store.first_position(log, 0).await?.is_some_and(|first| first <= through) {
-            while self.store.delete_some(log, through).await? {
-                tokio::time::sleep(PAUSE).await;
-            }
-            if log == Log::Records {
-                self.store.delete_leftovers(through).await?;
-            }
+        if !dry_run {
+            self.delete_through(log, through).await?;
+        }
+        if !dry_run && purged.rows > 0 {
             tracing::info!(log = log.name(), rows = purged.rows, "purged");
         }
-        if !dry_run {
-            self.store.scrub().await?;
-        }
         Ok(purged)
+    }
+
+    /// Deletes what a signed cut covers, which includes whatever an interrupted purge has left behind.
+    async fn delete_through(&self, log: Log, cut: i64) -> Result<(), StoreError> {
+        if self.store.first_position(log, 0).await?.is_some_and(|first| first <= cut) {
+            while self.store.delete_some(log, cut).await? {
+                tokio::time::sleep(PAUSE).await;
+            }
+        }
+        if log == Log::Records && cut > 0 {
+            self.store.delete_leftovers(cut).await?;
+        }
+        self.store.scrub().await
     }
 
     /// Grows the trees from their cuts for as long as the rows have expired. A change must not vanish behind a cut,
