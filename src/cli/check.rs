@@ -66,7 +66,7 @@ impl Report {
     async fn everything(&mut self, config: &Config) {
         config.warnings().into_iter().for_each(|warning| self.warn("configuration", warning));
         match store_settings(config) {
-            Ok(settings) => self.database(settings).await,
+            Ok(settings) => self.database(settings, config.retention.is_set()).await,
             Err(error) => self.fail("database", with_causes(error.as_ref())),
         }
         let mut parts = match Parts::load(config) {
@@ -87,13 +87,13 @@ impl Report {
         // Without a database there are no contracts, and its own line says why.
         if existing_store(config).await.is_ok()
             && let Ok(negotiator) = negotiator(&parts).await
-            && let Err(error) = self.contracts(&negotiator).await
+            && let Err(error) = self.contracts(&parts, &negotiator).await
         {
             self.fail("contracts", error);
         }
     }
 
-    async fn database(&mut self, settings: StoreSettings) {
+    async fn database(&mut self, settings: StoreSettings, purges: bool) {
         let location = &settings.location;
         if let Location::Sqlite(path) = location
             && !path.exists()
@@ -103,7 +103,7 @@ impl Report {
                 false => self.fail("database", format_args!("{location}: create its folder")),
             };
         }
-        match Store::check(&settings).await.as_deref() {
+        match Store::check(&settings, purges).await.as_deref() {
             Ok([]) => self.ok("database", format_args!("{location} takes durable writes, and its schema is current")),
             Ok(missing) => self.warn(
                 "database",
@@ -233,11 +233,19 @@ impl Report {
         }
     }
 
-    async fn contracts(&mut self, negotiator: &Negotiator) -> Result<(), Refusal> {
+    async fn contracts(&mut self, parts: &Parts<'_>, negotiator: &Negotiator) -> Result<(), Refusal> {
         let (book, lines) = (negotiator.ledger().current().await?, self.0.len());
         for Contract { content, .. } in book.expiring(fsc::now()) {
             let (hash, end) = (&content.hash, rfc3339(content.not_after));
             self.warn("contracts", format_args!("{hash} expires at {end}; request or publish its successor"));
+        }
+        if parts.config.outway.is_some() {
+            let local = parts.client.local();
+            for route in book.for_other_keys(&local.id, local.credential.get().certificate(), fsc::now()) {
+                let (service, peer) = (route.service_name(), &route.destination().service_peer_id);
+                let problem = "is for another key or name than this certificate's; request a new contract";
+                self.warn("contracts", format_args!("the grant for {service} of Peer {peer} {problem}"));
+            }
         }
         for it in
             negotiator.summaries().await?.iter().flat_map(|summary| &summary.undelivered).filter(|it| it.attempts > 0)

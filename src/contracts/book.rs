@@ -6,7 +6,8 @@ use std::sync::Arc;
 use crate::fsc::contract::{
     Connection, Contract, ContractState, Delegator, Grant, KnownPeer, ListedService, Publication, ServiceListing,
 };
-use crate::fsc::{ErrorCode, GrantHash, PeerId, Refusal, ServiceName};
+use crate::fsc::{ErrorCode, GrantHash, PeerId, Refusal, Route, ServiceName};
+use crate::pki::Certificate;
 use crate::store::ContractChanges;
 use crate::text::quoted;
 
@@ -118,6 +119,21 @@ impl Book {
                 && contract.state(now) == ContractState::Valid
                 && !contract.content.grants.iter().all(goes_on)
         })
+    }
+
+    /// The valid grants to the Outway of `own` that `certificate` cannot use, and that no usable one stands in for.
+    pub(crate) fn for_other_keys(&self, own: &PeerId, certificate: &Certificate, now: i64) -> Vec<&Route> {
+        let valid = self.contracts().filter(|contract| contract.state(now) == ContractState::Valid);
+        let (usable, others): (Vec<_>, Vec<_>) = valid
+            .flat_map(|contract| contract.content.connections())
+            .filter(|grant| grant.route.source().outway_peer_id == *own)
+            .partition(|grant| certificate.is_identified_by(&grant.outway));
+        let is_covered = |route: &Route| {
+            usable
+                .iter()
+                .any(|it| it.route.service_name() == route.service_name() && it.route.peers().eq(route.peers()))
+        };
+        others.into_iter().map(|grant| &grant.route).filter(|route| !is_covered(route)).collect()
     }
 
     fn listing(&self, publication: &Publication) -> Option<ServiceListing> {

@@ -21,7 +21,7 @@ pub(super) async fn start(parts: Parts<'_>, store: &Store, shutdown: &Shutdown) 
     let _ = tokio::time::timeout(FIRST_FETCH, fetch_crls(&local.trust, limits)).await;
     let reported = report_expiry(&parts.credentials, &local.trust, &DueDates::new());
     shutdown.spawn(follow_files(parts.reloader, parts.credentials, local.trust.clone(), reported));
-    shutdown.spawn(remember_renewals(local.credential.clone(), store.clone()));
+    shutdown.spawn(remember_renewals(local.credential.clone(), store.clone(), parts.config.outway.is_some()));
     let trust = local.trust.clone();
     shutdown.spawn(async move {
         loop {
@@ -56,14 +56,19 @@ async fn follow_files(
 }
 
 /// Replicas and later verifiers find a renewed certificate in the store.
-async fn remember_renewals(credential: Live<Credential>, store: Store) {
+async fn remember_renewals(credential: Live<Credential>, store: Store, has_outway: bool) {
     let mut remembered = credential.get();
     loop {
         tokio::time::sleep(ROUND / 4).await;
         if !credential.is(&remembered) {
             let renewed = credential.get();
             match store.remember_certificate(renewed.chain()).await {
-                Ok(()) => remembered = renewed,
+                Ok(()) => {
+                    if has_outway && renewed.certificate().public_key != remembered.certificate().public_key {
+                        tracing::warn!("grants that name the old key no longer work; `kerfstok check` lists them");
+                    }
+                    remembered = renewed;
+                }
                 Err(error) => METRICS.task_failed("certificates", error),
             }
         }

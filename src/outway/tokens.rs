@@ -13,7 +13,7 @@ use super::Grant;
 use crate::fsc::{AccessToken, Address, ErrorCode, Refusal, Route, header, rfc3339};
 use crate::metrics::METRICS;
 use crate::peer_client::{ManagerError, PeerClient};
-use crate::pki::Credential;
+use crate::pki::{Certificate, Credential, Usage};
 use crate::proxy::Upstream;
 
 /// The least time between two requests for a token after something went wrong, however many calls come.
@@ -59,8 +59,11 @@ impl TokenSource {
     pub(super) async fn ticket(self: &Arc<Self>) -> Outcome {
         let fetching = {
             let (now, mut state) = (Instant::now(), self.state.lock());
+            let failure = state.failure.as_ref().filter(|(_, until)| now < *until).map(|(refusal, _)| refusal.clone());
+            if state.fetching.is_none() && failure.is_none() {
+                state.ticket.take_if(|ticket| self.has_lost_its_certificate(ticket));
+            }
             let ticket = state.ticket.clone().filter(|ticket| now < ticket.good_until);
-            let failure = state.failure.as_ref().filter(|(_, until)| now < *until);
             match (ticket, failure) {
                 (Some(ticket), None)
                     if now >= ticket.renew_at || !self.client.local().credential.is(&ticket.holder) =>
@@ -69,7 +72,7 @@ impl TokenSource {
                     return Ok(ticket);
                 }
                 (Some(ticket), _) => return Ok(ticket),
-                (None, Some((refusal, _))) => return Err(refusal.clone()),
+                (None, Some(refusal)) => return Err(refusal),
                 (None, None) => state.fetching.get_or_insert_with(|| self.start_fetching()).clone(),
             }
         };
@@ -86,6 +89,13 @@ impl TokenSource {
                 state.last_dropped = Some(Instant::now());
             }
         }
+    }
+
+    /// A token bridges a renewal, unless its certificate was replaced because it had expired or been revoked.
+    fn has_lost_its_certificate(&self, ticket: &Ticket) -> bool {
+        let local = self.client.local();
+        !local.credential.is(&ticket.holder)
+            && local.trust.verify(&Certificate::ders(ticket.holder.chain()), Usage::Client).is_err()
     }
 
     /// In a task of its own, so that a client that hangs up cancels nothing for the others.

@@ -20,6 +20,7 @@ use super::Protocol;
 use crate::fsc::Address;
 use crate::net::{Io, Limits, Watched};
 use crate::pki::tls::{ClientTls, HTTP1, HTTP2};
+use crate::text::with_causes;
 
 /// How long one of a host's addresses is tried alone before the next joins in (RFC 8305).
 const HEAD_START: Duration = Duration::from_millis(250);
@@ -93,13 +94,12 @@ impl Dialer {
             .initial_connection_window_size(Limits::CONNECTION_WINDOW)
             .max_send_buf_size(Limits::STREAM_WINDOW as usize)
             .max_header_list_size(self.limits.head_buffer());
-        let (sender, mut connection) = builder.handshake(io).await.map_err(io::Error::other)?;
+        let (sender, mut connection) = builder.handshake(io).await.map_err(|error| self.refused(Some(error)))?;
         // A request beyond the server's limit would queue behind streams that may never end, so the limit has to be
         // known first. hyper does not signal its arrival.
         while connection.current_max_send_streams() == 0 {
             if let Ok(ended) = tokio::time::timeout(Duration::from_millis(1), &mut connection).await {
-                let refused = || io::Error::other("the server closed the connection; it may not trust our certificate");
-                return Err(ended.map_or_else(io::Error::other, |()| refused()));
+                return Err(self.refused(ended.err()));
             }
         }
         let allowed = Arc::new(AtomicUsize::new(connection.current_max_send_streams()));
@@ -109,5 +109,11 @@ impl Dialer {
             Pin::new(&mut connection).poll(context)
         }));
         Ok(Dialed::Http2(sender, allowed))
+    }
+
+    /// In TLS 1.3 a server judges our certificate after our side of the handshake, and its alert is often lost.
+    fn refused(&self, error: Option<hyper::Error>) -> io::Error {
+        let what = error.map_or("the server closed the connection".to_owned(), |error| with_causes(&error));
+        io::Error::other(if self.tls.credential.is_some() { what + "; it may not trust our certificate" } else { what })
     }
 }

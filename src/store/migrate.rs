@@ -51,6 +51,8 @@ const RIGHTS_TO_PURGE: &[&str] = &[
     "DELETE ON records, routes, late_arrivals, decisions, decision_keys",
 ];
 
+pub(super) const GRANT_ADVICE: &str = "run `kerfstok migrate --grant-to ROLE` as the owner of the tables";
+
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.
 const BEGIN_POSTGRES: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '30s'; \
     SET LOCAL lock_timeout = '5min'; SELECT pg_advisory_xact_lock(7738717319055306603)";
@@ -105,15 +107,18 @@ fn with_advice(error: StoreError) -> StoreError {
     })
 }
 
-/// Whether this role may append to tables that exist.
-pub(super) async fn check_rights(connection: &mut Connection) -> Result<(), StoreError> {
+/// Whether this role may append to tables that exist and, if it `purges`, delete from them.
+pub(super) async fn check_rights(connection: &mut Connection, purges: bool) -> Result<(), StoreError> {
     let question =
-        "SELECT has_table_privilege('records', 'INSERT') AND has_column_privilege('heads', 'position', 'UPDATE')";
-    match connection.load::<_, bool>(sql![connection.dialect(question, "SELECT true")].returning::<Bool>()).await?[..] {
-        [true] => Ok(()),
-        _ => Err(StoreError::Setup(
-            "this role may not write the log; run `kerfstok migrate --grant-to ROLE` as its owner".into(),
-        )),
+        "SELECT has_table_privilege('records', 'INSERT') AND has_column_privilege('heads', 'position', 'UPDATE'),
+        has_table_privilege('records', 'DELETE')";
+    let rights = sql![connection.dialect(question, "SELECT true, true")].returning::<(Bool, Bool)>();
+    match connection.load(rights).await?[..] {
+        [(true, false)] if purges => {
+            Err(StoreError::Setup(format!("this role may not apply [retention]; {GRANT_ADVICE}")))
+        }
+        [(true, _)] => Ok(()),
+        _ => Err(StoreError::Setup(format!("this role may not write the log; {GRANT_ADVICE}"))),
     }
 }
 

@@ -112,11 +112,11 @@ impl Store {
     }
 
     /// Checks all that [`Store::open`] does, changes nothing, and names the migrations that are missing.
-    pub(crate) async fn check(settings: &StoreSettings) -> Result<Vec<&'static str>, StoreError> {
+    pub(crate) async fn check(settings: &StoreSettings, purges: bool) -> Result<Vec<&'static str>, StoreError> {
         let mut connection = Self::inspect(settings).await?;
         let missing = migrate::missing(&mut connection).await?;
         if missing.is_empty() {
-            migrate::check_rights(&mut connection).await?;
+            migrate::check_rights(&mut connection, purges).await?;
         }
         Ok(missing)
     }
@@ -211,6 +211,9 @@ impl From<diesel::result::Error> for StoreError {
         match error {
             diesel::result::Error::DeserializationError(_) => Self::InvalidData(message),
             _ if message.contains("prepared statement \"") => Self::Setup(postgres::POOLER_ADVICE.to_owned()),
+            _ if message.contains("permission denied for table") => {
+                Self::Failed(format!("{message}; {}", migrate::GRANT_ADVICE))
+            }
             _ => Self::Failed(message),
         }
     }

@@ -84,6 +84,8 @@ async fn it_runs_under_a_role_that_cannot_alter_the_schema() {
 
     inway.sealed().await;
     inway.settings["retention"] = json!({"records": "1s"});
+    assert!(inway.run(&["check"]).await.exits(1).stdout.contains("may not apply [retention]"));
+    eventually("a purge names the cure", async || inway.run(&["purge"]).await.stderr.contains("--grant-to")).await;
     let mut migrate = inway.command(&["migrate", "--grant-to", &role]);
     migrate.env("KERFSTOK_DATABASE__URL", &database.url);
     crate::support::peer::run(migrate).await.exits(0);

@@ -122,6 +122,27 @@ async fn a_directory_that_hangs_holds_up_no_delivery() {
 }
 
 #[tokio::test]
+async fn check_names_the_grants_that_a_new_key_would_lose() {
+    let world = World::new().await;
+    let [mut consumer, provider, _directory] = group(&world, json!({})).await;
+    provider.accept(&consumer.request(&world.provider, &["parking"]).await).await;
+    let warns = async |consumer: &Peer| consumer.run(&["check"]).await.exits(0).stdout.contains("for another key");
+    assert!(!warns(&consumer).await);
+    let (old, new) = (consumer.settings["peer"].clone(), world.ca.issue("renewed", &world.consumer.id));
+    let new = json!({"certificate": new.pem_path, "key": new.key_path});
+    consumer.settings["peer"] = new.clone();
+    assert!(warns(&consumer).await);
+
+    consumer.settings["peer"] = old;
+    provider.accept(&consumer.request(&world.provider, &["parking", "--domain-name", "localhost"]).await).await;
+    consumer.kill();
+    consumer.settings["peer"] = new;
+    assert!(!warns(&consumer).await);
+    consumer.start().await;
+    call(&consumer, "/parking").send().await.ok();
+}
+
+#[tokio::test]
 async fn a_peer_that_moves_tells_its_partners_and_one_directory_is_enough() {
     let world = World::new().await;
     let [mut consumer, mut provider, _directory] = group(&world, json!({})).await;

@@ -9,6 +9,7 @@ use crate::support::client::{Io, connect, read_message};
 use crate::support::pki::{Identity, in_seconds};
 use crate::support::prelude::*;
 use crate::support::server::Server;
+use crate::support::world::Chain;
 
 fn with_crl(world: &World, crl: &[u8], policy: &str) -> Value {
     let path = world.folder.path().join(format!("{policy}.crl"));
@@ -59,6 +60,28 @@ async fn an_outway_stops_calling_a_revoked_inway() {
     chain.consumer.call("/").send().await.ok();
     with_crl(&world, &world.ca.crl(&[&world.provider], 3600), "best-effort");
     eventually("it is refused", async || chain.consumer.call("/").send().await.text().contains("is revoked")).await;
+}
+
+#[tokio::test]
+async fn the_first_call_after_replacing_a_revoked_certificate_uses_the_new_one() {
+    let world = World::new().await;
+    let (policy, renewed) =
+        (with_crl(&world, &world.ca.crl(&[], 3600), "best-effort"), world.ca.issue("new", &world.consumer.id));
+    let Chain { consumer, provider, manager } = world.chain_with(policy.clone(), policy).await;
+    consumer.call("/").send().await.ok();
+    with_crl(&world, &world.ca.crl(&[&world.consumer], 3600), "best-effort");
+    for peer in [&provider, &consumer] {
+        eventually("the list is in force", async || !gets_in(peer, &world.consumer).await).await;
+    }
+    eventually("calls fail", async || consumer.call("/").send().await.status == 502).await;
+
+    let claims = json!({"aud": provider.address("inway"), "cnf": {"x5t#S256": renewed.thumbprint()}});
+    manager.always(axum::Json(json!({"access_token": world.token(claims)})));
+    for (new, old) in [(&renewed.key_path, &world.consumer.key_path), (&renewed.pem_path, &world.consumer.pem_path)] {
+        replace(old, &std::fs::read(new).unwrap());
+    }
+    eventually("the new key is in use", async || consumer.output().contains("name the old key")).await;
+    consumer.call("/").send().await.ok();
 }
 
 #[tokio::test]
