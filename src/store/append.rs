@@ -54,15 +54,13 @@ impl Appender for RecordAppender {
             None => Link::new(self.store.connect_writer().await?).await?,
         };
         let _turn = self.store.turn_to_write().await;
-        if !link.commit(batch, &self.store).await? {
-            // A guard said no, so certainly nothing was written, and trying again is safe.
+        // When a guard says no, certainly nothing was written. A purge takes away a route that is not in use yet, and
+        // may do so again, so only the writer's timeout ends this.
+        while !link.commit(batch, &self.store).await? {
             if matches!(link.connection, Connection::Postgres(_)) {
                 postgres::check_durability(&mut link.connection).await?;
             }
             link = Link::new(link.connection).await?;
-            if !link.commit(batch, &self.store).await? {
-                return Err(StoreError::Failed("the routes changed during the commit".into()));
-            }
         }
         self.link = Some(link);
         Ok(())

@@ -51,7 +51,7 @@ impl Store {
     }
 }
 
-/// The ID of a route, which is stored if it is new.
+/// The ID of a route, which is stored if it is new. A purge may delete it until a record refers to it.
 pub(super) async fn intern(
     connection: &mut Connection,
     direction: Direction,
@@ -59,12 +59,17 @@ pub(super) async fn intern(
 ) -> Result<i64, StoreError> {
     let (digest, incoming) = (route.digest().to_vec(), direction == Direction::Incoming);
     let find = routes::table.filter(routes::digest.eq(digest)).filter(routes::incoming.eq(incoming)).select(routes::id);
-    if let [id] = connection.load(find.clone()).await?[..] {
-        return Ok(id);
+    loop {
+        if let [id] = connection.load(find.clone()).await?[..] {
+            return Ok(id);
+        }
+        let row = RouteRow::new(direction, route);
+        let id = row.id;
+        // Otherwise another replica was first.
+        if connection.execute(diesel::insert_into(routes::table).values(row).on_conflict_do_nothing()).await? == 1 {
+            return Ok(id);
+        }
     }
-    let row = RouteRow::new(direction, route);
-    connection.execute(diesel::insert_into(routes::table).values(row).on_conflict_do_nothing()).await?;
-    connection.load(find).await?.pop().ok_or_else(|| StoreError::Failed("a new route was gone at once".into()))
 }
 
 /// A route that is not valid is left out.

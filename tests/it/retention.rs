@@ -71,6 +71,24 @@ async fn what_remains_still_verifies_and_what_went_is_gone(kind: Kind) {
 }
 
 #[tokio::test]
+async fn purges_that_keep_taking_a_new_route_away_refuse_no_call() {
+    let world = World::on(Kind::Postgres).await;
+    let inway = world.inway(json!({})).await;
+    let purge_at_once = "CREATE FUNCTION purge() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            UPDATE heads SET routes_version = routes_version + 1 WHERE log = 'records' AND routes_version < 3;
+            IF FOUND THEN DELETE FROM routes WHERE id = NEW.id; END IF;
+            RETURN NULL;
+        END $$;
+        CREATE TRIGGER purge AFTER INSERT ON routes FOR EACH ROW EXECUTE FUNCTION purge()";
+    inway.database.execute(purge_at_once).unwrap();
+    world.enter(&inway, json!({})).send().await.ok();
+    assert_eq!(
+        (inway.own_records().await.len(), inway.database.number("SELECT max(routes_version) FROM heads")),
+        (1, 3)
+    );
+}
+
+#[tokio::test]
 async fn a_change_cannot_be_hidden_behind_a_cut() {
     let world = World::new().await;
     let mut provider = world.sealing(json!({})).await;
