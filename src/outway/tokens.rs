@@ -60,14 +60,15 @@ impl TokenSource {
         let fetching = {
             let (now, mut state) = (Instant::now(), self.state.lock());
             let failure = state.failure.as_ref().filter(|(_, until)| now < *until).map(|(refusal, _)| refusal.clone());
-            if state.fetching.is_none() && failure.is_none() {
-                state.ticket.take_if(|ticket| self.has_lost_its_certificate(ticket));
+            let credential = &self.client.local().credential;
+            let was_renewed = state.ticket.as_ref().is_some_and(|ticket| !credential.is(&ticket.holder));
+            // A token bridges a renewal, unless its certificate was replaced because it had expired or been revoked.
+            if was_renewed && state.fetching.is_none() && failure.is_none() {
+                state.ticket.take_if(|ticket| !self.is_trusted(&ticket.holder));
             }
             let ticket = state.ticket.clone().filter(|ticket| now < ticket.good_until);
             match (ticket, failure) {
-                (Some(ticket), None)
-                    if now >= ticket.renew_at || !self.client.local().credential.is(&ticket.holder) =>
-                {
+                (Some(ticket), None) if was_renewed || now >= ticket.renew_at => {
                     state.fetching.get_or_insert_with(|| self.start_fetching());
                     return Ok(ticket);
                 }
@@ -91,11 +92,8 @@ impl TokenSource {
         }
     }
 
-    /// A token bridges a renewal, unless its certificate was replaced because it had expired or been revoked.
-    fn has_lost_its_certificate(&self, ticket: &Ticket) -> bool {
-        let local = self.client.local();
-        !local.credential.is(&ticket.holder)
-            && local.trust.verify(&Certificate::ders(ticket.holder.chain()), Usage::Client).is_err()
+    fn is_trusted(&self, holder: &Credential) -> bool {
+        self.client.local().trust.verify(&Certificate::ders(holder.chain()), Usage::Client).is_ok()
     }
 
     /// In a task of its own, so that a client that hangs up cancels nothing for the others.

@@ -124,9 +124,9 @@ impl Notary {
         };
         if !dry_run {
             self.delete_through(log, through).await?;
-        }
-        if !dry_run && purged.rows > 0 {
-            tracing::info!(log = log.name(), rows = purged.rows, "purged");
+            if purged.rows > 0 {
+                tracing::info!(log = log.name(), rows = purged.rows, "purged");
+            }
         }
         Ok(purged)
     }
