@@ -1,6 +1,8 @@
 //! The certificates that this Peer has run with. They are hints: whoever relies on one verifies its chain first.
 
-use diesel::prelude::{ExpressionMethods, QueryDsl};
+use std::collections::HashSet;
+
+use diesel::prelude::{ExpressionMethods, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
@@ -9,38 +11,38 @@ use super::unreadable::report_unreadable;
 use crate::pki::Certificate;
 use crate::standards::fsc;
 
-/// Follows the thumbprint in the name of a row that takes the place of a damaged one.
-const SUCCESSOR_MARK: char = '+';
+/// Follows the thumbprint, once or more, in the name of each further row of one certificate.
+const COPY_MARK: char = '+';
+/// Seals rest on a certificate long after its file is gone, so one damaged row must not lose it.
+const COPIES: usize = 2;
+
+#[derive(Clone, Queryable)]
+struct CertificateRow {
+    name: String,
+    bytes: Vec<u8>,
+    first_used: i64,
+}
 
 impl Store {
+    /// Stores this chain, and replaces any lost copy of an earlier one.
     pub(crate) async fn remember_certificate(
         &self,
         chain: &[Certificate],
     ) -> Result<(), StoreError> {
-        let mut name = chain[0].thumbprint.clone();
-
-        // A row cannot be changed, so a damaged one gets a successor. Seals rest on it once the certificate is renewed.
-        loop {
-            let query = certificates::table
-                .find(name.clone())
-                .select(certificates::chain);
-            let stored: Option<Vec<u8>> = self.read().await?.first(query).await?;
-
-            match stored {
-                None => break,
-                Some(bytes) if readable_chain(&name, &bytes).is_some() => return Ok(()),
-                Some(_) => name.push(SUCCESSOR_MARK),
-            }
+        let copies = missing_copies(chain, &self.certificate_rows().await?);
+        if copies.is_empty() {
+            return Ok(());
         }
 
-        let insert = diesel::insert_into(certificates::table).values((
-            certificates::thumbprint.eq(name),
-            certificates::chain.eq(pack_chain(chain)),
-            certificates::first_used.eq(fsc::now()),
-        ));
-
         let mut transaction = self.write().await?;
-        transaction.execute(insert.on_conflict_do_nothing()).await?;
+        for copy in copies {
+            let insert = diesel::insert_into(certificates::table).values((
+                certificates::thumbprint.eq(copy.name),
+                certificates::chain.eq(copy.bytes),
+                certificates::first_used.eq(copy.first_used),
+            ));
+            transaction.execute(insert.on_conflict_do_nothing()).await?;
+        }
         transaction.commit().await
     }
 
@@ -48,38 +50,80 @@ impl Store {
     pub(crate) async fn certificates(&self) -> Result<Vec<Vec<Certificate>>, StoreError> {
         let rows = self.certificate_rows().await?;
 
-        let chains = rows
-            .iter()
-            .filter_map(|(name, bytes)| readable_chain(name, bytes));
-        Ok(chains.collect())
+        let mut seen = HashSet::new();
+        let chains = rows.iter().filter_map(CertificateRow::chain);
+        let once_each = chains.filter(|chain| seen.insert(chain[0].thumbprint.clone()));
+        Ok(once_each.collect())
     }
 
     /// The names of the rows that [`Store::certificates`] leaves out.
     pub(crate) async fn unreadable_certificates(&self) -> Result<Vec<String>, StoreError> {
         let mut rows = self.certificate_rows().await?;
 
-        rows.retain(|(name, bytes)| readable_chain(name, bytes).is_none());
-        Ok(rows.into_iter().map(|(name, _)| name).collect())
+        rows.retain(|row| row.chain().is_none());
+        Ok(rows.into_iter().map(|row| row.name).collect())
     }
 
-    async fn certificate_rows(&self) -> Result<Vec<(String, Vec<u8>)>, StoreError> {
+    async fn certificate_rows(&self) -> Result<Vec<CertificateRow>, StoreError> {
         let query = certificates::table
             .order(certificates::first_used.desc())
-            .select((certificates::thumbprint, certificates::chain));
+            .select((
+                certificates::thumbprint,
+                certificates::chain,
+                certificates::first_used,
+            ));
         self.read().await?.load(query).await
     }
 }
 
-/// The chain in a row, which is reported if it has none.
-fn readable_chain(name: &str, bytes: &[u8]) -> Option<Vec<Certificate>> {
-    let thumbprint = name.trim_end_matches(SUCCESSOR_MARK);
-    let chain = unpack_chain(bytes).filter(|chain| chain[0].thumbprint == thumbprint);
-
-    if chain.is_none() {
-        let row = format_args!("the stored certificate {name}");
-        report_unreadable("certificates", row, "it does not hold that certificate");
+impl CertificateRow {
+    fn thumbprint(&self) -> &str {
+        self.name.trim_end_matches(COPY_MARK)
     }
-    chain
+
+    /// The chain in this row, which is reported if it has none.
+    fn chain(&self) -> Option<Vec<Certificate>> {
+        let chain =
+            unpack_chain(&self.bytes).filter(|chain| chain[0].thumbprint == self.thumbprint());
+
+        if chain.is_none() {
+            let row = format_args!("the stored certificate {}", self.name);
+            report_unreadable("certificates", row, "it does not hold that certificate");
+        }
+        chain
+    }
+}
+
+/// The rows to add to those that are `stored`, so that each certificate has all its copies.
+fn missing_copies(current: &[Certificate], stored: &[CertificateRow]) -> Vec<CertificateRow> {
+    let current = CertificateRow {
+        name: current[0].thumbprint.clone(),
+        bytes: pack_chain(current),
+        first_used: fsc::now(),
+    };
+    let readable: Vec<_> = stored.iter().filter(|row| row.chain().is_some()).collect();
+
+    let mut missing: Vec<CertificateRow> = Vec::new();
+    for original in readable.iter().copied().chain([&current]) {
+        let thumbprint = original.thumbprint();
+        let good_rows = readable.iter().copied().chain(&missing);
+        let copies = good_rows
+            .filter(|row| row.thumbprint() == thumbprint)
+            .count();
+
+        for _ in copies..COPIES {
+            // A row cannot be changed, so a damaged one keeps its name.
+            let mut name = thumbprint.to_owned();
+            while stored.iter().chain(&missing).any(|row| row.name == name) {
+                name.push(COPY_MARK);
+            }
+            missing.push(CertificateRow {
+                name,
+                ..original.clone()
+            });
+        }
+    }
+    missing
 }
 
 /// The certificates in DER, one after the other.

@@ -11,6 +11,7 @@ on_both_stores!(
     damaged_records_stop_neither_sealing_nor_paging_nor_purging,
     new_records_do_not_use_a_damaged_route,
     a_damaged_certificate_is_stored_again_before_it_is_renewed,
+    a_damaged_row_of_an_earlier_certificate_does_not_stop_sealing,
 );
 
 async fn damaged_records_stop_neither_sealing_nor_paging_nor_purging(kind: Kind) {
@@ -110,6 +111,39 @@ async fn a_damaged_certificate_is_stored_again_before_it_is_renewed(kind: Kind) 
     verify.env("KERFSTOK_PEER__CERTIFICATE", &renewed.pem_path);
     verify.env("KERFSTOK_PEER__KEY", &renewed.key_path);
     run(verify).await.exits(0);
+}
+
+async fn a_damaged_row_of_an_earlier_certificate_does_not_stop_sealing(kind: Kind) {
+    let world = World::on(kind).await;
+    let settings = json!({"seal": {"interval": "100ms"}});
+    let mut before = world.peer(&world.provider, settings.clone());
+    before.import(&[world.record(0, json!({}))]).await;
+    before.start().await;
+    before.await_sealed().await;
+    before.kill();
+
+    let earlier = world.provider.thumbprint();
+    before.database.tamper(&format!(
+        "UPDATE certificates SET chain = substr(chain, 1, 40) WHERE thumbprint = '{earlier}'"
+    ));
+    let with_new_key = world.ca.issue("renewed", &world.provider.id);
+    let mut after = Peer::new(&with_new_key, before.database.clone(), settings);
+    after.import(&[world.record(0, json!({}))]).await;
+    after.start().await;
+    after.await_sealed().await;
+
+    let named = format!("certificate {earlier} cannot be read");
+    assert_contains(&after.run(&["verify"]).await.exits(1).stdout, &named);
+
+    after
+        .database
+        .tamper("DELETE FROM certificates WHERE length(chain) = 40");
+    let verified = after.run(&["verify", "--format", "json"]).await;
+    assert_eq!(verified.exits(0).json()["logs"][0]["checked"], 2);
+    assert_eq!(
+        after.database.number("SELECT count(*) FROM certificates"),
+        4
+    );
 }
 
 #[tokio::test]
