@@ -129,11 +129,11 @@ class Log:
                 commits.append(commit(connection))
         peer.stop()
 
-        outcome = "FAILED after" if purge.exception() else "took"
+        purge.result()
         refused = sum(status != 204 for status, _ in commits)
         slowest = max(seconds for _, seconds in commits) * 1000
         return (
-            f"the purge {outcome} {time.monotonic() - started:.1f} s; "
+            f"the purge took {time.monotonic() - started:.1f} s; "
             f"slowest of {len(commits)} commits {slowest:.0f} ms; {refused} refused"
         )
 
@@ -235,8 +235,10 @@ def check_plans(log: Log, statistics: str, plans: str) -> None:
         f"{outcome}; {len(worst)} statements read at most {rows:,} rows and {pages:,} pages",
     )
     for statement, (rows, pages) in worst.items():
-        if rows > MAX_ROWS or pages > MAX_PAGES:
-            report(f"TOO MUCH: `{statement[:200]}`", f"{rows:,} rows; {pages:,} pages")
+        # Listing the Peers in the log reads each route once an hour, and takes no lock.
+        most_rows = ROUTES + 1 if statement.startswith('SELECT DISTINCT "routes"') else MAX_ROWS
+        if rows > most_rows or pages > MAX_PAGES:
+            raise RuntimeError(f"`{statement}` reads {rows:,} rows and {pages:,} pages")
 
 
 def check_old_plans(rig: Rig) -> None:
