@@ -78,6 +78,11 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "A revocation list is past its date"}
+      - alert: KerfstokClockWrong
+        expr: abs(kerfstok_clock_lead_seconds) > 600
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "This clock differs from that of every other Peer that answers"}
       - alert: KerfstokNeedsRestart
         expr: kerfstok_settings_awaiting_restart > 0
         for: 15m

@@ -4,8 +4,8 @@
 //! monotonic clock cannot, so a jump shows as a change in the difference between the two. A large jump is followed
 //! only once it has lasted. Until then the time goes on from where it was, and nothing in the process notices.
 //!
-//! A clock that is wrong from the start, or for long, is followed. What cannot be undone has a further guard for
-//! that: see the head of the log in `store/heads.rs`, and purging in `audit/retention_state.rs`.
+//! A clock that is wrong from the start, or for long, is followed. What cannot be undone has further guards for
+//! that: see `other_clocks.rs`, the head of the log in `store/heads.rs`, and purging in `audit/retention_state.rs`.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};

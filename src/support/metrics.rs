@@ -40,6 +40,7 @@ pub(crate) struct Metrics {
     pub(crate) certificate_expiry: Family<RuntimeLabels<1>, Gauge>,
     pub(crate) crl_expiry: Family<RuntimeLabels<2>, Gauge>,
     pub(crate) settings_awaiting_restart: Gauge,
+    pub(crate) clock_lead: Gauge,
 
     pub(crate) failures: Family<FixedLabels<1>, Counter>,
     pub(crate) task_panics: Family<FixedLabels<2>, Counter>,
@@ -99,8 +100,14 @@ impl Metrics {
                 "seal_lag_seconds",
                 "The age of the oldest row that is not sealed yet",
             ),
-lost_commits: registrar.add("lost_commits","Times that confirmed commits were found to be gone, and that no declared restore covers"),
-retention_waiting_rows: registrar.add("retention_waiting_rows","Rows that a retention will take when its wait ends"),
+            lost_commits: registrar.add(
+                "lost_commits",
+                "Times that confirmed commits were found to be gone, and that no declared restore covers",
+            ),
+            retention_waiting_rows: registrar.add(
+                "retention_waiting_rows",
+                "Rows that a retention will take when its wait ends",
+            ),
             unreadable_rows: registrar.add(
                 "unreadable_rows",
                 "Times that a stored row could not be read and was left out",
@@ -142,6 +149,10 @@ retention_waiting_rows: registrar.add("retention_waiting_rows","Rows that a rete
             settings_awaiting_restart: registrar.add(
                 "settings_awaiting_restart",
                 "Settings that have changed in the file since the start",
+            ),
+            clock_lead: registrar.add(
+                "clock_lead_seconds",
+                "How far this clock is ahead of the nearest clock of another Peer",
             ),
 
             failures: registrar.add("task_failures", "Failed rounds of background work"),

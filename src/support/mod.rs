@@ -5,6 +5,7 @@ pub(crate) mod config_values;
 pub(crate) mod free_json;
 pub(crate) mod jobs;
 pub(crate) mod metrics;
+pub(crate) mod other_clocks;
 #[cfg(feature = "cli")]
 pub(crate) mod pasted;
 #[cfg(feature = "cli")]

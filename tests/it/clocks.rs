@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use axum::Json;
 use jiff::fmt::rfc2822::DateTimeParser;
 
 use crate::support::fake_clock::FakeClock;
 use crate::support::history::DAY;
+use crate::support::party::Party;
 use crate::support::pki::{in_seconds, jws_payload};
 use crate::support::prelude::*;
+use crate::support::text::assert_contains;
 
 /// Far beyond the retention, and within the life of the certificates.
 const DAYS_AHEAD: i64 = 300;
@@ -110,6 +113,67 @@ async fn a_commit_under_a_wrong_clock_does_not_confirm_that_clock_to_the_command
 }
 
 #[tokio::test]
+async fn the_first_purge_does_not_believe_a_commit_under_a_wrong_clock_either() {
+    let world = World::new().await;
+    let mut peer = world.peer(&world.provider, json!({"retention": {"records": "5d"}}));
+    let clock = FakeClock::of(&mut peer);
+    peer.import(&[world.record(0, json!({}))]).await;
+
+    clock.set_days_ahead(6);
+    peer.import(&[world.record(-6 * DAY, json!({}))]).await;
+
+    peer.run(&["purge"]).await.exits(2);
+    assert_eq!(peer.database.number("SELECT count(*) FROM records"), 2);
+}
+
+#[tokio::test]
+async fn a_log_in_use_confirms_the_clock_to_a_purge_that_seldom_runs() {
+    let world = World::new().await;
+    let mut peer = world.peer(&world.provider, json!({"retention": {"records": "5d"}}));
+    let clock = FakeClock::of(&mut peer);
+    peer.import(&[world.record(0, json!({}))]).await;
+    peer.run(&["purge"]).await.exits(0);
+
+    clock.set_seconds_ahead(4 * DAY + DAY / 2);
+    peer.import(&[world.record(-4 * DAY, json!({}))]).await;
+    clock.set_days_ahead(6);
+
+    peer.run(&["purge"]).await.exits(0);
+    assert_eq!(peer.database.number("SELECT count(*) FROM records"), 1);
+}
+
+#[tokio::test]
+async fn other_peers_hold_back_a_purge_by_a_clock_that_was_always_wrong() {
+    let world = World::new().await;
+    let (mut peer, clock, _directory) = peer_with_a_directory(&world).await;
+    clock.set_days_ahead(DAYS_AHEAD);
+    peer.import(&[world.record(DAY, json!({}))]).await;
+
+    let refusal = peer.run(&["purge"]).await.exits(2).stderr;
+    assert_contains(&refusal, "the other Peers say");
+
+    peer.start().await;
+    let lead = ((DAYS_AHEAD - 1) * DAY) as f64;
+    eventually("the lead shows", async || {
+        peer.metric("clock_lead_seconds").await > lead
+    })
+    .await;
+    assert_eq!(peer.database.number("SELECT count(*) FROM records"), 1);
+}
+
+#[tokio::test]
+async fn other_peers_confirm_the_clock_after_a_long_silence() {
+    let world = World::new().await;
+    let (peer, clock, _directory) = peer_with_a_directory(&world).await;
+    clock.set_days_ahead(-40);
+    peer.import(&[world.record(40 * DAY, json!({}))]).await;
+
+    clock.set_days_ahead(0);
+    peer.run(&["purge"]).await.exits(0);
+    assert_eq!(peer.database.number("SELECT count(*) FROM records"), 0);
+}
+
+#[tokio::test]
 async fn after_the_restore_of_an_old_backup_new_rows_lie_beyond_every_cursor() {
     let world = World::new().await;
     let mut peer = world.peer(&world.provider, json!({}));
@@ -206,6 +270,19 @@ async fn peer_with_a_fresh_record(world: &World) -> (Peer, FakeClock) {
     peer.import(&[world.record(DAY, json!({}))]).await;
     peer.run(&["purge"]).await.exits(0);
     (peer, clock)
+}
+
+/// A stopped Peer with a retention of 30 days, whose Directory has the right time.
+async fn peer_with_a_directory(world: &World) -> (Peer, FakeClock, Party) {
+    let directory = Party::new(&world.consumer).await;
+    let no_contracts = json!({"contracts": [], "peers": [], "pagination": {"next_cursor": ""}});
+    directory.manager.always(Json(no_contracts));
+
+    let listed = json!([{"peer_id": world.consumer.id, "address": directory.manager.https()}]);
+    let settings = json!({"manager": {"directories": listed}, "retention": {"records": "30d"}});
+    let mut peer = world.peer(&world.provider, settings);
+    let clock = FakeClock::of(&mut peer);
+    (peer, clock, directory)
 }
 
 /// In Unix seconds.

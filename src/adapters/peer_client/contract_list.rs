@@ -13,6 +13,7 @@ use super::error::ManagerError;
 use super::manager::ManagerClient;
 use crate::standards::fsc::contract::{Content, SignatureType, Signatures};
 use crate::support::free_json::{self, Unparsed};
+use crate::support::other_clocks;
 
 /// So many contracts of the largest size fit in a page.
 const CONTRACTS_PER_PAGE: &str = "100";
@@ -124,8 +125,11 @@ fn read_entry(Unparsed(entry): Unparsed<'_>) -> Option<ListedContract> {
     })
 }
 
+/// Each answer of a Manager is also a check on our own clock.
 fn time_in(headers: &HeaderMap) -> Option<i64> {
     let date = headers.get(DATE)?.to_str().ok()?;
     let time = DateTimeParser::new().parse_timestamp(date).ok()?;
+
+    other_clocks::note(time.as_second());
     Some(time.as_second())
 }

@@ -19,11 +19,12 @@ use super::error::StoreError;
 use super::handle::Store;
 use super::log::Log;
 use super::sql::{Sql, bind, sql};
-use crate::support::clock;
+use crate::support::{clock, other_clocks};
 
 /// A clock that is further than this beyond the last commit may be wrong. A week, in microseconds.
 const MAX_UNDOUBTED_LEAP: i64 = 7 * 24 * 3600 * 1_000_000;
-/// Such a clock is believed once the process has run on it for this long, in which a time server would have mended it.
+/// Such a clock is believed once the process has run on it for this long, in which a time server would have mended it,
+/// unless the other Peers say that it is ahead.
 const DOUBT_LASTS: Duration = Duration::from_secs(3600);
 
 /// PostgreSQL has a clock of its own, and the head goes at most a minute beyond that.
@@ -96,7 +97,8 @@ pub(super) fn take_positions_in_sqlite(
 /// when this head is old: the other log may have had a recent commit, and in a new database neither has had any.
 fn believed_clock() -> Sql {
     let now = clock::now().as_microsecond();
-    let recent = if clock::steady_for() < DOUBT_LASTS {
+    let is_doubted = clock::steady_for() < DOUBT_LASTS || other_clocks::earlier_time().is_some();
+    let recent = if is_doubted {
         now - MAX_UNDOUBTED_LEAP
     } else {
         0

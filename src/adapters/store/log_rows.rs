@@ -70,6 +70,34 @@ impl Store {
         Ok(RowBatch { rows, cut })
     }
 
+    /// When the last row was committed that is older than `time`. Both are Unix seconds.
+    pub(crate) async fn last_commit_before(
+        &self,
+        log: Log,
+        time: i64,
+    ) -> Result<Option<i64>, StoreError> {
+        let bound = time.saturating_mul(POSITIONS_PER_SECOND);
+        let mut snapshot = self.read().await?;
+
+        let position: Option<i64> = match log {
+            Log::Records => {
+                let query = records::table
+                    .select(records::position)
+                    .filter(records::position.lt(bound))
+                    .order(records::position.desc());
+                snapshot.first(query.limit(1)).await?
+            }
+            Log::Decisions => {
+                let query = decisions::table
+                    .select(decisions::position)
+                    .filter(decisions::position.lt(bound))
+                    .order(decisions::position.desc());
+                snapshot.first(query.limit(1)).await?
+            }
+        };
+        Ok(position.map(|position| position / POSITIONS_PER_SECOND))
+    }
+
     /// The oldest row after the position `after`.
     pub(crate) async fn first_row(
         &self,

@@ -10,9 +10,9 @@ use super::retention_state::RetentionState;
 use super::signer::CheckpointSigner;
 use crate::adapters::store::{Log, Store};
 use crate::standards::fsc;
-use crate::support::clock;
 use crate::support::jobs::{Job, JobError, JobName, Round};
 use crate::support::metrics::METRICS;
+use crate::support::{clock, other_clocks};
 
 const MAX_PURGE_INTERVAL: Duration = Duration::from_secs(3600);
 
@@ -70,8 +70,12 @@ impl PurgeJob {
         };
 
         let before = state.to_row(version);
-        let now = clock::now().as_millisecond();
-        state.advance(&self.configured, now, elapsed.as_millis() as i64);
+        let now = other_clocks::earlier_time().unwrap_or_else(clock::now);
+        state.advance(
+            &self.configured,
+            now.as_millisecond(),
+            elapsed.as_millis() as i64,
+        );
 
         // A write without news would only keep the other replica from adding its time.
         let has_changed = state.to_row(version) != before;

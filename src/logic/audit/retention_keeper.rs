@@ -8,7 +8,7 @@ use super::rows::commit_time;
 use super::signer::CheckpointSigner;
 use crate::adapters::store::{Log, Store, StoreError};
 use crate::standards::fsc;
-use crate::support::clock;
+use crate::support::{clock, other_clocks};
 
 const HOUR: i64 = 3600;
 const DAY: i64 = 24 * HOUR;
@@ -45,6 +45,8 @@ pub(crate) enum PurgeTime {
     Now(i64),
     /// The clock is far ahead of this, the last time that the database knows to have come.
     LastKnown(i64),
+    /// The clock is ahead of this, the time that the other Peers give.
+    OfOtherPeers(i64),
 }
 
 pub(super) struct StoredState {
@@ -80,20 +82,36 @@ impl RetentionKeeper {
         trust: ClockTrust,
     ) -> Result<PurgeTime, SealError> {
         let now = fsc::now();
+        if trust == ClockTrust::Always || other_clocks::confirm_ours() {
+            return Ok(PurgeTime::Now(now));
+        }
+
+        let gap = believed_gap(period, now);
+        let last_known = self.last_known_time(period, now - gap / 2).await?;
+        let doubtful = last_known.filter(|time| now - time > gap);
+
+        Ok(match (doubtful, other_clocks::earlier_time()) {
+            (Some(time), _) => PurgeTime::LastKnown(time),
+            (None, Some(time)) => PurgeTime::OfOtherPeers(time.as_second()),
+            (None, None) => PurgeTime::Now(now),
+        })
+    }
+
+    /// The last time that the database knows to have come. `None` if all of it is younger than `settled`.
+    ///
+    /// A younger commit may have been made by the very clock that is in question, so it proves nothing.
+    async fn last_known_time(
+        &self,
+        period: &Period,
+        settled: i64,
+    ) -> Result<Option<i64>, SealError> {
         let state = self.load(period).await?.state;
 
-        // The head follows a wrong clock far more readily than the stored one does, so it counts only without that.
-        let last_known = match (state.applied, state.waiting) {
-            (Some(applied), _) => applied.as_of(),
-            (None, Some(waiting)) => waiting.rule.as_of().min(self.last_commit_time().await?),
-            (None, None) => self.last_commit_time().await?,
-        };
-
-        if trust == ClockTrust::Always || now - last_known <= believed_gap(period, now) {
-            Ok(PurgeTime::Now(now))
-        } else {
-            Ok(PurgeTime::LastKnown(last_known))
+        let mut last_known = state.applied.map(|rule| rule.as_of());
+        for log in Log::BOTH {
+            last_known = last_known.max(self.store.last_commit_before(log, settled).await?);
         }
+        Ok(last_known)
     }
 
     /// Purges without a wait, and lets `serve` go on with this period.
@@ -250,7 +268,7 @@ impl std::fmt::Display for WaitingRetention {
 impl PurgeTime {
     pub(crate) fn as_of(self) -> i64 {
         match self {
-            Self::Now(time) | Self::LastKnown(time) => time,
+            Self::Now(time) | Self::LastKnown(time) | Self::OfOtherPeers(time) => time,
         }
     }
 }

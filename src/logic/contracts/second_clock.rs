@@ -1,17 +1,16 @@
-//! Checks our clock against those of other Peers, before a date is signed that can never be changed.
+//! Checks our clock against those of other Peers, before something is done that can never be undone.
 
 use futures_util::future::join_all;
 
 use super::negotiator::Negotiator;
+use crate::adapters::peer_client::ManagerClient;
+use crate::adapters::store::StoreError;
 use crate::standards::fsc::contract::Content;
 use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal, rfc3339};
+use crate::support::other_clocks::agrees_with_ours;
 
-/// Clocks that differ by more than this cannot both be right.
-const TOLERANCE_SECONDS: u64 = 10 * 60;
-
-pub(super) fn agrees_with_ours(their_time: i64) -> bool {
-    their_time.abs_diff(fsc::now()) <= TOLERANCE_SECONDS
-}
+/// The most Managers that a command asks for the time.
+const MAX_WITNESSES: usize = 8;
 
 /// What another Peer's Manager says that the time is.
 struct Reading {
@@ -20,6 +19,32 @@ struct Reading {
 }
 
 impl Negotiator {
+    /// Asks some Managers for the time, the Directories first. `other_clocks` then knows what they said.
+    pub(crate) async fn consult_other_clocks(&self) -> Result<(), StoreError> {
+        let mut managers: Vec<_> = self.other_directories().into_iter().collect();
+
+        let snapshot = self.cache.current().await?;
+        let known = snapshot
+            .peers()
+            .map(|peer| (&peer.id, &peer.manager_address));
+        let configured = self
+            .role
+            .grant_managers
+            .iter()
+            .chain(&self.role.other_managers);
+        for (id, address) in configured.chain(known) {
+            if id != self.own_id() && managers.iter().all(|manager| manager.peer() != id) {
+                managers.push(self.client.manager(id, address));
+            }
+            if managers.len() >= MAX_WITNESSES {
+                break;
+            }
+        }
+
+        join_all(managers.iter().map(ManagerClient::time)).await;
+        Ok(())
+    }
+
     /// Refuses if the other Peers on the contract contradict our clock, and no Directory bears it out.
     pub(super) async fn check_clock(&self, content: &Content) -> Result<(), Refusal> {
         let Some(Reading { peer, time }) = self.contradiction(content).await else {

@@ -9,6 +9,7 @@ use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::cli::terminal::buffered_stdout;
+use crate::app::node::PeerFiles;
 use crate::logic::audit::{
     CheckpointSigner, ClockTrust, Period, PurgeTime, Purged, Purger, RetentionKeeper, Sealer,
 };
@@ -25,7 +26,7 @@ pub(crate) struct Purge {
     /// Only show what would go
     #[arg(long)]
     dry_run: bool,
-    /// Go by this machine's clock, even if that is far ahead of the last purge
+    /// Go by this machine's clock, even if nothing confirms it or other Peers contradict it
     #[arg(long)]
     trust_clock: bool,
     #[arg(long, value_enum, default_value = "table")]
@@ -36,9 +37,13 @@ impl Purge {
     pub(crate) async fn run(self) -> Outcome {
         let config = self.config.load()?;
         let signer = open::checkpoint_signer(&config).await?;
+        if config.manager.is_some() && !self.trust_clock {
+            let negotiator = open::negotiator(&PeerFiles::load(&config)?).await?;
+            negotiator.consult_other_clocks().await?;
+        }
 
         let mut purged = Vec::new();
-        let mut last_known_time = None;
+        let mut doubt = None;
         for log in Log::BOTH {
             let Some(period) = config.retention.of(log) else {
                 continue;
@@ -46,12 +51,9 @@ impl Purge {
             let (of_log, time) = self.purge(&signer, log, period).await?;
 
             // The clock matters only if it would take more.
-            if let PurgeTime::LastKnown(time) = time
-                && of_log
-                    .next
-                    .is_some_and(|next| next < period.horizon(fsc::now()))
-            {
-                last_known_time = Some(time);
+            let horizon = period.horizon(fsc::now());
+            if of_log.next.is_some_and(|next| next < horizon) {
+                doubt = doubt.or(doubt_in_words(time));
             }
             purged.push(of_log);
         }
@@ -63,12 +65,11 @@ impl Purge {
             eprintln!("Nothing was deleted. This counts the rows that are sealed.");
         }
 
-        if let Some(time) = last_known_time {
+        if let Some(doubt) = doubt {
             bail!(
-                "this machine's clock says {}, and the database knows of no time after {}, so this covers only what \
-                 had expired by then. If the clock is right, add --trust-clock",
-                rfc3339(fsc::now()),
-                rfc3339(time)
+                "this machine's clock says {}, and {doubt}, so this covers only what had expired by then. If the \
+                 clock is right, add --trust-clock",
+                rfc3339(fsc::now())
             );
         }
         Ok(Verdict::AllIsWell)
@@ -97,6 +98,15 @@ impl Purge {
             keeper.apply_now(period, time).await?
         };
         Ok((purged, time))
+    }
+}
+
+fn doubt_in_words(time: PurgeTime) -> Option<String> {
+    let date = rfc3339(time.as_of());
+    match time {
+        PurgeTime::Now(_) => None,
+        PurgeTime::LastKnown(_) => Some(format!("the database knows of no time after {date}")),
+        PurgeTime::OfOtherPeers(_) => Some(format!("the other Peers say {date}")),
     }
 }
 

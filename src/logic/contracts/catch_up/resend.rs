@@ -6,11 +6,11 @@ use super::signer_keys::SignerKeys;
 use crate::adapters::peer_client::ContractPage;
 use crate::adapters::store::Signature;
 use crate::logic::contracts::negotiator::Negotiator;
-use crate::logic::contracts::second_clock::agrees_with_ours;
 use crate::logic::contracts::snapshot::ContractSnapshot;
 use crate::pki::Jws;
 use crate::standards::fsc::contract::{Contract, SignatureType};
 use crate::standards::fsc::{self, PeerId, Refusal};
+use crate::support::other_clocks::agrees_with_ours;
 
 /// Those of our contracts that a Peer lists, by their hash, each with the types of our signatures on it.
 #[derive(Default)]
