@@ -93,14 +93,15 @@ pub(crate) fn time_zone<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Ti
 }
 
 /// A list, or its only item.
-pub(crate) fn list<'de, D: Deserializer<'de>, T: From<String>>(
+pub(crate) fn list<'de, D: Deserializer<'de>, T: TryFrom<String, Error: std::fmt::Display>>(
     deserializer: D,
 ) -> Result<Vec<T>, D::Error> {
     let items = match List::deserialize(deserializer)? {
         List::One(item) => vec![item],
         List::Many(items) => items,
     };
-    Ok(items.into_iter().map(T::from).collect())
+    let items: Result<_, _> = items.into_iter().map(T::try_from).collect();
+    items.map_err(serde::de::Error::custom)
 }
 
 /// A length of time with a unit, such as `500ms`, `2s` or `7d`.

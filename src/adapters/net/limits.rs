@@ -26,6 +26,8 @@ pub(crate) struct Limits {
     #[serde(deserialize_with = "config_values::duration")]
     pub(crate) ping_interval: Duration,
     #[serde(deserialize_with = "config_values::duration")]
+    pub(crate) max_connection_age: Duration,
+    #[serde(deserialize_with = "config_values::duration")]
     pub(crate) shutdown_timeout: Duration,
     #[serde(deserialize_with = "config_values::count")]
     pub(crate) max_connections: usize,
@@ -36,13 +38,6 @@ pub(crate) struct Limits {
 }
 
 impl Limits {
-    /// The most streams on one HTTP/2 connection.
-    pub(crate) const STREAMS: u32 = 256;
-    /// The most bytes that one HTTP/2 stream may have in flight.
-    pub(crate) const STREAM_WINDOW: u32 = 256 * 1024;
-    /// Room for every stream at once, so that streams that nobody reads cannot hold up the others.
-    pub(crate) const CONNECTION_WINDOW: u32 = Self::STREAMS * Self::STREAM_WINDOW;
-
     /// Where the parsers give up on a message's head. It is well above `max_header_bytes`, so that a request over
     /// that limit is usually read whole and gets an answer that names it.
     pub(crate) fn head_buffer(&self) -> u32 {
@@ -60,6 +55,7 @@ impl Default for Limits {
             response_timeout: Duration::from_secs(60),
             idle_timeout: Duration::from_secs(300),
             ping_interval: Duration::from_secs(5),
+            max_connection_age: Duration::from_secs(60),
             shutdown_timeout: Duration::from_secs(25),
             max_connections: 10_000,
             max_header_bytes: 64 * 1024,

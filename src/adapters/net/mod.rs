@@ -3,14 +3,18 @@
 //! `listener.rs` accepts a connection, `server.rs` speaks TLS and HTTP on it, and `requests.rs` hands each request to
 //! the listener's service.
 
+mod activity;
 mod api;
 mod body;
 mod caller;
+mod client_address;
 mod date;
 #[cfg(feature = "cli")]
 pub(crate) mod grpc;
 #[cfg(feature = "cli")]
 pub(crate) mod gzip;
+mod head_size;
+pub(crate) mod http2;
 mod limits;
 mod listener;
 mod log_limit;
@@ -20,6 +24,7 @@ mod room;
 mod server;
 mod service;
 mod shutdown;
+mod spelling;
 mod step;
 mod watched;
 
@@ -27,11 +32,14 @@ pub(crate) use api::with_description_and_fallbacks;
 pub(crate) use body::{WholeBody, read_body, read_json};
 pub use caller::Caller;
 pub(crate) use caller::CallingPeer;
+pub(crate) use client_address::ClientAddress;
+pub(crate) use head_size::{bytes_of_fields, head_bytes};
 pub(crate) use limits::Limits;
 pub(crate) use listener::Listener;
 pub(crate) use log_limit::may_log;
 pub(crate) use room::{Room, Share};
 pub(crate) use service::HttpService;
 pub(crate) use shutdown::Shutdown;
+pub(crate) use spelling::{Spelling, Spellings};
 pub(crate) use step::{Step, step};
 pub(crate) use watched::{Io, Watched};

@@ -2,25 +2,26 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use axum::body::Body;
 use axum::extract::Request;
 use axum::response::Response;
+use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
-use futures_util::{FutureExt, TryFutureExt};
 use http::header::CONNECTION;
-use http::{HeaderValue, StatusCode};
-use hyper::body::Incoming;
+use http::{HeaderValue, StatusCode, Version};
 use prometheus_client::metrics::counter::Counter;
 use tower::ServiceExt;
 
+use super::activity::Activity;
 use super::caller::Caller;
+use super::client_address::ClientAddress;
 use super::date;
+use super::head_size::head_bytes;
 use super::limits::Limits;
 use super::log_limit::may_log;
 use super::places::Admission;
 use super::service::HttpService;
+use super::spelling::Spellings;
 use crate::pki::Verified;
 use crate::standards::fsc::{Domain, ErrorCode, Refusal, Refused, header};
 use crate::support::metrics::METRICS;
@@ -39,11 +40,9 @@ pub(super) struct Requests {
 /// What the requests on one connection share.
 pub(super) struct Connection {
     caller: Option<Caller>,
+    from: ClientAddress,
     pub(super) admission: Admission,
-    /// Whether a request has come.
-    used: AtomicBool,
-    /// Whether it has become a tunnel, after a 101.
-    pub(super) upgraded: Arc<AtomicBool>,
+    pub(super) activity: Arc<Activity>,
 }
 
 impl Requests {
@@ -68,13 +67,18 @@ impl Requests {
         }
     }
 
+    pub(super) fn domain(&self) -> Domain {
+        self.domain
+    }
+
     pub(super) fn answer(
         &self,
         connection: &Connection,
-        request: Request<Incoming>,
-    ) -> impl Future<Output = Result<Response, Infallible>> + Send + use<> {
+        request: Request,
+    ) -> impl Future<Output = Response> + Send + use<> {
         self.count.inc();
-        connection.used.store(true, Ordering::Relaxed);
+        let unanswered = connection.activity.note_request();
+        let has_capitals = request.version() < Version::HTTP_2;
 
         let answer = match self.check_limits(connection, &request) {
             Ok(()) => self.call_service(connection, request),
@@ -82,24 +86,24 @@ impl Requests {
         };
 
         let listener = self.listener;
-        let upgraded = connection.upgraded.clone();
-        answer.map_ok(move |mut response| {
+        answer.map(move |Ok(mut response)| {
             date::add_if_missing(response.headers_mut());
+            if has_capitals
+                && let Some(spellings) = Spellings::standard().extensions_for(response.headers())
+            {
+                response.extensions_mut().extend(spellings);
+            }
 
             if let Some(Refused(refusal)) = response.extensions().get() {
                 report_refusal(listener, refusal, &response);
             } else if response.status() == StatusCode::SWITCHING_PROTOCOLS {
-                upgraded.store(true, Ordering::Relaxed);
+                unanswered.becomes_tunnel();
             }
             response
         })
     }
 
-    fn check_limits(
-        &self,
-        connection: &Connection,
-        request: &Request<Incoming>,
-    ) -> Result<(), Refusal> {
+    fn check_limits(&self, connection: &Connection, request: &Request) -> Result<(), Refusal> {
         if connection.admission == Admission::TurnedAway {
             let limit = self.limits.max_connections;
             let message = format!(
@@ -117,8 +121,8 @@ impl Requests {
         Ok(())
     }
 
-    fn call_service(&self, connection: &Connection, request: Request<Incoming>) -> Answer {
-        let mut request = request.map(Body::new);
+    fn call_service(&self, connection: &Connection, mut request: Request) -> Answer {
+        request.extensions_mut().insert(connection.from);
         if let Some(caller) = &connection.caller {
             request.extensions_mut().insert(caller.clone());
         }
@@ -135,29 +139,18 @@ impl Requests {
 }
 
 impl Connection {
-    pub(super) fn new(caller: Option<Arc<Verified>>, admission: Admission) -> Self {
+    pub(super) fn new(
+        caller: Option<Arc<Verified>>,
+        from: ClientAddress,
+        admission: Admission,
+    ) -> Self {
         Self {
             caller: caller.map(Caller),
+            from,
             admission,
-            used: AtomicBool::new(false),
-            upgraded: Arc::default(),
+            activity: Arc::default(),
         }
     }
-
-    pub(super) fn has_been_used(&self) -> bool {
-        self.used.load(Ordering::Relaxed)
-    }
-}
-
-/// The size of a request's target and headers, without the separators between them.
-fn head_bytes(request: &Request<Incoming>) -> usize {
-    let target = request.uri().path_and_query();
-    let mut bytes = target.map_or(0, |target| target.as_str().len());
-
-    for (name, value) in request.headers() {
-        bytes += name.as_str().len() + value.len();
-    }
-    bytes
 }
 
 fn report_refusal(listener: &'static str, refusal: &Refusal, response: &Response) {

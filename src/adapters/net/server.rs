@@ -1,20 +1,24 @@
 //! Serves one accepted connection: the TLS handshake, HTTP/1.1 or HTTP/2, and a graceful end.
 
-use std::error::Error;
+use std::convert::Infallible;
 use std::io;
 use std::net::SocketAddr;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Body;
+use futures_util::FutureExt;
+use hyper::server::conn::http1;
 use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
-use hyper_util::server::conn::auto::Builder;
+use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::TcpStream;
-use tokio::time::timeout;
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
+use super::client_address::ClientAddress;
+use super::http2::{self, Clients, Http2Connection};
 use super::limits::Limits;
 use super::log_limit::may_log;
 use super::places::{Admission, Place};
@@ -22,6 +26,7 @@ use super::requests::{Connection, Requests};
 use super::watched::{Io, Watched};
 use crate::pki::Verified;
 use crate::pki::tls::{HTTP1, HTTP2, ServerTls};
+use crate::standards::fsc::Domain;
 use crate::support::metrics::METRICS;
 
 /// How long a connection that has sent no whole request yet may keep the process from stopping.
@@ -31,7 +36,8 @@ const LAST_CHANCE: Duration = Duration::from_secs(1);
 pub(super) struct Server {
     listener: &'static str,
     tls: Option<Tls>,
-    http: Builder<TokioExecutor>,
+    http1: http1::Builder,
+    http2: h2::server::Builder,
     requests: Requests,
     limits: Limits,
 }
@@ -48,6 +54,13 @@ struct Established {
     caller: Option<Arc<Verified>>,
 }
 
+/// A connection, and what can end it.
+struct Session {
+    connection: Connection,
+    first_request_by: Instant,
+    stop: CancellationToken,
+}
+
 impl Server {
     pub(super) fn new(
         listener: &'static str,
@@ -60,10 +73,16 @@ impl Server {
             settings,
         });
 
+        let clients = match requests.domain() {
+            Domain::Inway | Domain::Outway => Clients::Many,
+            _ => Clients::One,
+        };
+
         Self {
             listener,
             tls,
-            http: http_builder(&limits),
+            http1: http1_builder(&limits),
+            http2: http2::server_builder(&limits, clients),
             requests,
             limits,
         }
@@ -84,34 +103,71 @@ impl Server {
             None => return,
         };
 
-        let connection = Connection::new(caller.clone(), place.admission);
-        let io = Watched::new(io, caller, self.limits.idle_timeout, place)
-            .lingering_unless(connection.upgraded.clone());
-        let service = service_fn(|request| self.requests.answer(&connection, request));
-        let mut http = pin!(
-            self.http
-                .serve_connection_with_upgrades(TokioIo::new(io), service)
-        );
+        let connection = Connection::new(caller.clone(), ClientAddress(from), place.admission);
+        let mut io = Watched::new(io, caller, self.limits.idle_timeout, place)
+            .incoming(connection.activity.clone());
+        let session = Session {
+            connection,
+            first_request_by: Instant::now() + self.limits.header_timeout,
+            stop,
+        };
 
-        // Serve until the connection ends by itself, or there is a reason to end it.
+        // Each is boxed, or a connection would have room for both.
+        match session.unless_ended(io.starts_with(http2::PREFACE)).await {
+            Some(Ok(true)) => Box::pin(self.serve_http2(io, &session)).await,
+            Some(Ok(false)) => Box::pin(self.serve_http1(io, &session)).await,
+            Some(Err(_)) | None => {}
+        }
+    }
+
+    async fn serve_http1(&self, io: Watched, session: &Session) {
+        let service = service_fn(|request: http::Request<_>| {
+            let answer = self
+                .requests
+                .answer(&session.connection, request.map(Body::new));
+            answer.map(Ok::<_, Infallible>)
+        });
+        let http = self.http1.serve_connection(TokioIo::new(io), service);
+
+        let http = pin!(http.with_upgrades());
+        let outcome = self.serve_to_the_end(http, |http| http.graceful_shutdown(), session);
+        if let Some(Err(error)) = outcome.await {
+            self.count_if_malformed(&error);
+        }
+    }
+
+    async fn serve_http2(&self, io: Watched, session: &Session) {
+        let Some(Ok(connection)) = session.unless_ended(self.http2.handshake(io)).await else {
+            return;
+        };
+
+        let answer = |request| self.requests.answer(&session.connection, request);
+        let http = pin!(Http2Connection::new(connection, answer));
+        self.serve_to_the_end(http, |http| http.get_mut().graceful_shutdown(), session)
+            .await;
+    }
+
+    /// Gives the outcome of a connection that has ended by itself.
+    async fn serve_to_the_end<H: Future>(
+        &self,
+        mut http: Pin<&mut H>,
+        take_no_more_requests: impl FnOnce(Pin<&mut H>),
+        session: &Session,
+    ) -> Option<H::Output> {
         tokio::select! {
             biased;
-            outcome = &mut http => {
-                if let Err(error) = outcome {
-                    self.count_if_malformed(&*error);
-                }
-                return;
-            }
-            () = self.proves_unwanted(&connection) => {}
-            () = stop.cancelled() => {}
+            outcome = &mut http => return Some(outcome),
+            () = session.proves_unwanted() => {}
+            () = session.stop.cancelled() => {}
         }
 
-        // Take no new requests, and let those under way finish.
-        http.as_mut().graceful_shutdown();
+        // Those under way may finish.
+        take_no_more_requests(http.as_mut());
         let has_ended = timeout(LAST_CHANCE, &mut http).await.is_ok();
-        if !has_ended && connection.has_been_used() {
+        if !has_ended && session.connection.activity.has_had_request() {
             let _ = timeout(self.limits.shutdown_timeout, http).await;
         }
+        None
     }
 
     async fn handshake_in_time(&self, tcp: TcpStream) -> io::Result<Established> {
@@ -145,17 +201,6 @@ impl Server {
         })
     }
 
-    /// Returns after `header_timeout` if the connection has sent no request or was turned away, and otherwise never.
-    ///
-    /// hyper's own timeout starts only once it knows the protocol, and HTTP/2 has none.
-    async fn proves_unwanted(&self, connection: &Connection) {
-        tokio::time::sleep(self.limits.header_timeout).await;
-
-        if connection.admission == Admission::Admitted && connection.has_been_used() {
-            std::future::pending().await
-        }
-    }
-
     fn report_failed_handshake(&self, from: SocketAddr, error: &io::Error) {
         // A load balancer's probe connects and hangs up, all day long.
         let has_hung_up = matches!(
@@ -174,31 +219,40 @@ impl Server {
     }
 
     /// hyper answers what is not HTTP itself, with a bare 400 or 431, so no service gets to count that refusal.
-    fn count_if_malformed(&self, error: &(dyn Error + 'static)) {
-        if error.downcast_ref().is_some_and(hyper::Error::is_parse) {
+    fn count_if_malformed(&self, error: &hyper::Error) {
+        if error.is_parse() {
             let labels = [("listener", self.listener), ("code", "MALFORMED_HTTP")];
             METRICS.refusals.get_or_create(&labels).inc();
         }
     }
 }
 
-fn http_builder(limits: &Limits) -> Builder<TokioExecutor> {
-    let mut http = Builder::new(TokioExecutor::new());
+impl Session {
+    /// For the steps before the first request.
+    async fn unless_ended<T>(&self, step: impl Future<Output = T>) -> Option<T> {
+        let in_time = timeout_at(self.first_request_by, step);
+        self.stop.run_until_cancelled(in_time).await?.ok()
+    }
 
-    http.http1()
+    /// Returns after `header_timeout` if the connection has sent no request or was turned away, and otherwise never.
+    ///
+    /// HTTP/2 has no such timeout of its own.
+    async fn proves_unwanted(&self) {
+        sleep_until(self.first_request_by).await;
+
+        let connection = &self.connection;
+        if connection.admission == Admission::Admitted && connection.activity.has_had_request() {
+            std::future::pending().await
+        }
+    }
+}
+
+fn http1_builder(limits: &Limits) -> http1::Builder {
+    let mut builder = http1::Builder::new();
+    builder
         .timer(TokioTimer::new())
         .header_read_timeout(limits.header_timeout)
         .max_buf_size(limits.head_buffer() as usize)
         .title_case_headers(true);
-
-    http.http2()
-        .max_concurrent_streams(Limits::STREAMS)
-        .initial_stream_window_size(Limits::STREAM_WINDOW)
-        .initial_connection_window_size(Limits::CONNECTION_WINDOW)
-        .max_send_buf_size(Limits::STREAM_WINDOW as usize)
-        // Another Peer's clients may all hang up at once, and its one connection should survive that.
-        .max_pending_accept_reset_streams(Limits::STREAMS as usize)
-        .max_header_list_size(limits.head_buffer());
-
-    http
+    builder
 }

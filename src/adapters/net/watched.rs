@@ -5,13 +5,14 @@
 use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use bytes::{Buf, Bytes};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::time::{Instant, Sleep};
 
+use super::activity::Activity;
 use crate::pki::Verified;
 
 /// How long a verdict on the other side's certificate holds.
@@ -33,19 +34,15 @@ pub(crate) struct Watched {
     /// The certificate of the other side, if that was verified.
     other_side: Option<Arc<Verified>>,
     last_checked: Instant,
-    closing: Closing,
+    /// Only for an incoming connection.
+    activity: Option<Arc<Activity>>,
+    /// What has been looked at, and is still to be read.
+    peeked: Bytes,
+    /// Closing with unread data resets the connection, which can destroy an answer that is still on its way. To
+    /// *linger* is to read and discard first what a client is still uploading.
+    lingers_until: Option<Instant>,
     /// Whatever counts this connection, released when it ends.
     _place: Box<dyn Send>,
-}
-
-/// What happens once our side of the connection is shut down.
-///
-/// Closing with unread data resets the connection, which can destroy an answer that is still on its way. To *linger*
-/// is to read and discard first what a client is still uploading.
-enum Closing {
-    AtOnce,
-    WillLinger { unless_upgraded: Arc<AtomicBool> },
-    Lingering { until: Instant },
 }
 
 impl Watched {
@@ -64,17 +61,31 @@ impl Watched {
             silence_timer: Box::pin(tokio::time::sleep(idle_timeout)),
             other_side,
             last_checked: now,
-            closing: Closing::AtOnce,
+            activity: None,
+            peeked: Bytes::new(),
+            lingers_until: None,
             _place: Box::new(place),
         }
     }
 
-    /// Lingers on closing, unless the flag says that the connection has become a tunnel, which may be half closed.
-    pub(super) fn lingering_unless(mut self, upgraded: Arc<AtomicBool>) -> Self {
-        self.closing = Closing::WillLinger {
-            unless_upgraded: upgraded,
-        };
+    /// An incoming connection lingers on closing, and is not idle while we owe it an answer.
+    pub(super) fn incoming(mut self, activity: Arc<Activity>) -> Self {
+        self.activity = Some(activity);
         self
+    }
+
+    /// Waits until it is known whether the first bytes are `expected`. They can still be read afterwards.
+    pub(super) async fn starts_with(&mut self, expected: &[u8]) -> io::Result<bool> {
+        // Enough for a whole request, so that looking costs no further read.
+        let mut start = Vec::with_capacity(4096);
+
+        while start.len() < expected.len() && expected.starts_with(&start) {
+            if self.io.read_buf(&mut start).await? == 0 {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+        }
+        self.peeked = start.into();
+        Ok(self.peeked.starts_with(expected))
     }
 
     /// Polls one read or write. That fails if the certificate is no longer trusted, or nothing has moved for too long.
@@ -92,6 +103,14 @@ impl Watched {
         }
 
         ready!(self.poll_silence(context, self.idle_timeout));
+
+        // The wait for an answer has its own bounds, and ends with an error that says which.
+        let last_busy = self.activity.as_ref().and_then(|it| it.last_busy());
+        if let Some(last_busy) = last_busy.filter(|&time| time > self.last_active) {
+            self.last_active = last_busy;
+            context.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         let message = "nothing moved within `limits.idle_timeout`";
         Poll::Ready(Err(io::Error::new(io::ErrorKind::TimedOut, message)))
     }
@@ -120,17 +139,15 @@ impl Watched {
         }
     }
 
+    /// A tunnel may be half closed, and then what still comes is not ours to discard.
     fn should_linger(&self) -> bool {
-        match &self.closing {
-            Closing::WillLinger { unless_upgraded } => !unless_upgraded.load(Ordering::Relaxed),
-            Closing::AtOnce | Closing::Lingering { .. } => false,
-        }
+        self.activity.as_ref().is_some_and(|it| !it.is_tunnel())
     }
 
     fn start_lingering(&mut self, context: &mut Context<'_>) -> Poll<()> {
         let shut_down_at = self.last_active;
         let until = shut_down_at + MAX_LINGER;
-        self.closing = Closing::Lingering { until };
+        self.lingers_until = Some(until);
         self.silence_timer
             .as_mut()
             .reset(shut_down_at + LINGER_SILENCE);
@@ -164,6 +181,16 @@ impl AsyncRead for Watched {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        if !self.peeked.is_empty() {
+            let length = self.peeked.len().min(buffer.remaining());
+            buffer.put_slice(&self.peeked[..length]);
+            self.peeked.advance(length);
+            if self.peeked.is_empty() {
+                // Frees its memory.
+                self.peeked = Bytes::new();
+            }
+            return Poll::Ready(Ok(()));
+        }
         self.watch(context, |io, context| io.poll_read(context, buffer))
     }
 }
@@ -200,7 +227,7 @@ impl AsyncWrite for Watched {
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        if let Closing::Lingering { until } = self.closing {
+        if let Some(until) = self.lingers_until {
             ready!(self.poll_linger(context, until));
             return Poll::Ready(Ok(()));
         }

@@ -1,36 +1,33 @@
 //! Opens one connection: TCP, TLS if the address says so, and the HTTP handshake.
 
 use std::io;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use axum::body::Body;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use hyper::client::conn::{http1, http2};
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use rustls::pki_types::ServerName;
 use tokio::net::TcpStream;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 
+use super::http1::Http1Connection;
+use super::http2::Http2Connection;
+use super::liveness::Pings;
 use super::protocol::Protocol;
 use crate::adapters::net::{Io, Limits, Watched};
 use crate::pki::Verified;
-use crate::pki::tls::{ClientTls, HTTP1, HTTP2};
+use crate::pki::tls::{ClientTls, ExpectedServer, HTTP1, HTTP2};
 use crate::standards::fsc::Address;
 use crate::support::text::with_causes;
 
 /// How long one of a host's addresses is tried alone before the next joins in (RFC 8305).
 const HEAD_START: Duration = Duration::from_millis(250);
-/// How often a new HTTP/2 connection is checked for the server's settings. hyper does not signal their arrival.
-const SETTINGS_POLL_INTERVAL: Duration = Duration::from_millis(1);
-
-/// The number of streams that an HTTP/2 server allows, which it may change at any time.
-pub(super) type StreamLimit = Arc<AtomicUsize>;
+/// Added to `idle_timeout`, so that a `response_timeout` of the same length comes first, and gives its 504.
+const IDLE_MARGIN: Duration = Duration::from_secs(1);
+/// An HTTP/2 connection does not end for being quiet: its pings tell whether it lives.
+const NEVER_IDLE: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub(super) struct Dialer {
     pub(super) address: Address,
@@ -39,8 +36,8 @@ pub(super) struct Dialer {
 }
 
 pub(super) enum Dialed {
-    Http1(http1::SendRequest<Body>),
-    Http2(http2::SendRequest<Body>, StreamLimit),
+    Http1(Http1Connection),
+    Http2(Http2Connection),
 }
 
 /// A connection that is ready for HTTP.
@@ -72,13 +69,18 @@ impl Dialer {
             }
         };
 
-        let idle_timeout = self.limits.idle_timeout;
-        let io = Watched::new(transport.io, transport.server, idle_timeout, place);
         if transport.chose_http2 || protocol == Protocol::Http2 {
-            self.start_http2(TokioIo::new(io)).await
-        } else {
-            self.start_http1(TokioIo::new(io)).await
+            let io = Watched::new(transport.io, transport.server, NEVER_IDLE, place);
+            let started = Http2Connection::start(io, &self.limits, self.pings()).await;
+            let connection = started.map_err(|error| self.explain_early_end(error))?;
+            return Ok(Dialed::Http2(connection));
         }
+
+        let idle_timeout = self.limits.idle_timeout + IDLE_MARGIN;
+        let io = Watched::new(transport.io, transport.server, idle_timeout, place);
+        Ok(Dialed::Http1(
+            Http1Connection::start(io, &self.limits).await?,
+        ))
     }
 
     /// Tries the host's addresses in turn, without giving up on the earlier ones. The first to connect wins.
@@ -131,58 +133,15 @@ impl Dialer {
         })
     }
 
-    async fn start_http1(&self, io: TokioIo<Watched>) -> io::Result<Dialed> {
-        // hyper's limit of 100 header fields stays: with any other, it allocates room for all of them for each answer.
-        let mut builder = http1::Builder::new();
-        builder
-            .title_case_headers(true)
-            .max_buf_size(self.limits.head_buffer() as usize);
-
-        let (sender, connection) = builder.handshake(io).await.map_err(io::Error::other)?;
-        tokio::spawn(connection.with_upgrades());
-        Ok(Dialed::Http1(sender))
-    }
-
-    async fn start_http2(&self, io: TokioIo<Watched>) -> io::Result<Dialed> {
-        let (sender, mut connection) = match self.http2_builder().handshake(io).await {
-            Ok(established) => established,
-            Err(error) => return Err(self.explain_early_end(Some(error))),
-        };
-
-        // A request beyond the server's limit would queue behind streams that may never end, so the limit has to be
-        // known first. It is zero until the server's settings arrive.
-        while connection.current_max_send_streams() == 0 {
-            if let Ok(ended) = timeout(SETTINGS_POLL_INTERVAL, &mut connection).await {
-                return Err(self.explain_early_end(ended.err()));
-            }
+    fn pings(&self) -> Pings {
+        match self.tls.server {
+            ExpectedServer::Peer(..) => Pings::Freely,
+            _ => Pings::Sparingly,
         }
-
-        // The task that drives the connection also keeps the pool's view of the limit up to date.
-        let stream_limit = Arc::new(AtomicUsize::new(connection.current_max_send_streams()));
-        let published = stream_limit.clone();
-        tokio::spawn(std::future::poll_fn(move |context| {
-            published.store(connection.current_max_send_streams(), Ordering::Relaxed);
-            Pin::new(&mut connection).poll(context)
-        }));
-        Ok(Dialed::Http2(sender, stream_limit))
-    }
-
-    fn http2_builder(&self) -> http2::Builder<TokioExecutor> {
-        let mut builder = http2::Builder::new(TokioExecutor::new());
-        builder
-            .timer(TokioTimer::new())
-            .keep_alive_interval(self.limits.ping_interval)
-            .keep_alive_timeout(self.limits.ping_interval)
-            .initial_max_send_streams(0)
-            .initial_stream_window_size(Limits::STREAM_WINDOW)
-            .initial_connection_window_size(Limits::CONNECTION_WINDOW)
-            .max_send_buf_size(Limits::STREAM_WINDOW as usize)
-            .max_header_list_size(self.limits.head_buffer());
-        builder
     }
 
     /// In TLS 1.3 a server judges our certificate after our side of the handshake, and its alert is often lost.
-    fn explain_early_end(&self, error: Option<hyper::Error>) -> io::Error {
+    fn explain_early_end(&self, error: Option<h2::Error>) -> io::Error {
         let mut message = match error {
             Some(error) => with_causes(&error),
             None => "the server closed the connection".to_owned(),

@@ -26,3 +26,20 @@ pub(crate) enum SendError {
     #[error("the request's body cannot be passed on: {0}")]
     RequestBody(String),
 }
+
+/// Why one attempt got no answer.
+pub(super) enum Failure {
+    /// It is certain that the server did nothing with the request.
+    Unprocessed(String),
+    /// The same, and it wants the request over HTTP/1.1.
+    NeedsHttp1(String),
+    /// The connection ended, and the server may or may not have acted.
+    Cut(String),
+    Final(SendError),
+}
+
+impl From<SendError> for Failure {
+    fn from(error: SendError) -> Self {
+        Self::Final(error)
+    }
+}

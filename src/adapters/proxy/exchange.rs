@@ -1,54 +1,97 @@
-//! One request on one connection: puts it in the form of that connection's protocol, and waits for the answer's head.
+//! One attempt at a request: on one connection, until the head of the answer has come.
 
-use std::mem::take;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::time::Duration;
 
+use axum::body::Body;
 use axum::extract::Request;
-use futures_util::future::Either;
-use http::header::{CONNECTION, CONTENT_LENGTH, HOST, TE, TRANSFER_ENCODING};
-use http::uri::{PathAndQuery, Scheme};
-use http::{HeaderValue, Response, Uri, Version};
-use http_body::Body as _;
-use hyper::body::Incoming;
-use hyper::client::conn::TrySendError;
+use axum::response::Response;
 use tokio::time::{Instant, timeout_at};
 
-use super::bodies::UploadProgress;
-use super::error::SendError;
-use super::headers;
-use super::pool::Lease;
-use crate::standards::fsc::Address;
+use super::download::download;
+use super::error::{Failure, SendError};
+use super::origin::Origin;
+use super::pool::{Connection, Http1Lease};
+use super::sharing::asks_for_next_step;
+use super::upload::Upload;
+use crate::adapters::net::{Limits, bytes_of_fields};
 
-/// What hyper makes of an exchange.
-type Outcome = Result<Response<Incoming>, TrySendError<Request>>;
+/// What is sent. The request stays whole, for another attempt.
+pub(super) struct Outgoing<'a> {
+    /// Its body has moved to `upload`.
+    pub(super) request: &'a mut Request,
+    pub(super) upload: Option<Upload>,
+    pub(super) origin: &'a Origin,
+    pub(super) limits: &'a Limits,
+}
 
-/// Hands the request to the connection, and leaves an empty one behind.
-pub(super) fn start(
-    lease: &mut Lease,
-    request: &mut Request,
-    server: &Address,
-    host: &HeaderValue,
-) -> impl Future<Output = Outcome> {
-    match lease {
-        Lease::Http1 { sender, .. } => {
-            prepare_for_http1(request, host);
-            let sender = sender.as_mut().expect("taken only on drop");
-            Either::Left(sender.try_send_request(take(request)))
+impl Outgoing<'_> {
+    /// `None` if the start of the body is no longer to be had.
+    pub(super) fn body(&mut self) -> Option<Body> {
+        match &self.upload {
+            Some(upload) => upload.start_over(),
+            None => Some(Body::empty()),
         }
-        Lease::Http2 { sender, .. } => {
-            prepare_for_http2(request, server);
-            Either::Right(sender.try_send_request(take(request)))
+    }
+
+    pub(super) async fn attempt(
+        &mut self,
+        connection: Connection,
+        body: Body,
+    ) -> Result<Response, Failure> {
+        let upload = self.upload.as_ref();
+        let limits = self.limits;
+
+        let response = match connection {
+            Connection::Http1(mut lease) => {
+                upload.inspect(|upload| upload.keep_no_more());
+                let response = {
+                    let answer = lease
+                        .connection()
+                        .send(copy_of(self.request, body), self.origin);
+                    in_time(pin!(answer), upload, limits.response_timeout).await??
+                };
+                with_lease(response, lease, limits)
+            }
+            Connection::Http2(lease) => {
+                let answer = lease.send(copy_of(self.request, body), self.origin, limits);
+                in_time(pin!(answer), upload, limits.response_timeout).await??
+            }
+        };
+
+        if bytes_of_fields(response.headers()) > limits.head_buffer() as usize {
+            return Err(SendError::HeadTooLarge.into());
         }
+        Ok(response)
     }
 }
 
+/// Without its extensions, which are of the hop that it came by.
+fn copy_of(request: &Request, body: Body) -> Request {
+    let mut copy = Request::new(body);
+    *copy.method_mut() = request.method().clone();
+    *copy.uri_mut() = request.uri().clone();
+    *copy.headers_mut() = request.headers().clone();
+    copy
+}
+
+fn with_lease(
+    response: http::Response<hyper::body::Incoming>,
+    mut lease: Http1Lease,
+    limits: &Limits,
+) -> Response {
+    if asks_for_next_step(&response) {
+        lease.keep_for_next_step();
+    }
+    response.map(|body| download(body, lease, limits.head_buffer() as usize))
+}
+
 /// Gives up when no answer has come for `response_timeout`, counted from when the request's body last moved.
-pub(super) async fn wait_for(
-    mut answer: Pin<&mut impl Future<Output = Outcome>>,
-    upload: Option<&UploadProgress>,
+async fn in_time<T>(
+    mut answer: Pin<&mut impl Future<Output = T>>,
+    upload: Option<&Upload>,
     response_timeout: Duration,
-) -> Result<Outcome, SendError> {
+) -> Result<T, SendError> {
     let mut deadline = Instant::now() + response_timeout;
 
     loop {
@@ -69,51 +112,5 @@ pub(super) async fn wait_for(
         } else {
             return Err(SendError::ResponseTimeout(response_timeout));
         }
-    }
-}
-
-/// HTTP/1.1 has only the path and query in its target, and names the server in `Host`.
-fn prepare_for_http1(request: &mut Request, host: &HeaderValue) {
-    *request.uri_mut() = target_of(request).into();
-    *request.version_mut() = Version::HTTP_11;
-
-    let body = request.body();
-    let has_unknown_length = !body.is_end_stream() && body.size_hint().exact().is_none();
-
-    let fields = request.headers_mut();
-    fields.insert(HOST, host.clone());
-    headers::join_cookies(fields);
-
-    // Left to itself, hyper takes a GET of unknown length to have no body.
-    if has_unknown_length && !fields.contains_key(CONTENT_LENGTH) {
-        fields.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
-    }
-    // `TE` is for one hop, and HTTP/1.1 wants that said in `Connection`.
-    if fields.contains_key(TE) {
-        fields.append(CONNECTION, HeaderValue::from_static("TE"));
-    }
-}
-
-/// HTTP/2 names the server in the URI, and has no `Host`.
-fn prepare_for_http2(request: &mut Request, server: &Address) {
-    let scheme = if server.is_tls() {
-        Scheme::HTTPS
-    } else {
-        Scheme::HTTP
-    };
-    let uri = Uri::builder()
-        .scheme(scheme)
-        .authority(server.authority().clone())
-        .path_and_query(target_of(request));
-
-    *request.uri_mut() = uri.build().expect("made of valid parts");
-    *request.version_mut() = Version::HTTP_2;
-    request.headers_mut().remove(HOST);
-}
-
-fn target_of(request: &Request) -> PathAndQuery {
-    match request.uri().path_and_query() {
-        Some(target) => target.clone(),
-        None => PathAndQuery::from_static("/"),
     }
 }

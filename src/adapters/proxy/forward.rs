@@ -2,7 +2,7 @@
 
 use axum::extract::Request;
 use axum::response::Response;
-use http::{HeaderMap, Method, StatusCode, Uri, Version};
+use http::{StatusCode, Version};
 use http_body::Body as _;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
@@ -16,7 +16,7 @@ const OTHER_CODING: &str = "the only Transfer-Encoding that is supported is chun
 
 /// A request that got no answer.
 pub(super) enum Undelivered {
-    /// Sending it again is safe and likely to help, and it has been put back for that. The server may have seen it.
+    /// Sending it again is safe and likely to help, and it is still whole. The server may have seen it.
     TryAgain,
     Failed(SendError),
 }
@@ -25,28 +25,19 @@ pub(super) enum Undelivered {
 #[derive(Clone)]
 struct SecondAttempt;
 
-/// A copy of a request without a body, for sending takes the request itself.
-struct SpareCopy {
-    method: Method,
-    uri: Uri,
-    headers: HeaderMap,
-}
-
 impl Upstream {
-    /// Takes the request, and puts it back if it is to be tried again.
+    /// Takes the request's body.
     pub(super) async fn forward(&self, request: &mut Request) -> Result<Response, Undelivered> {
         if headers::has_other_transfer_coding(request.headers()) {
             return Err(SendError::RequestBody(OTHER_CODING.into()).into());
         }
 
-        // These two are read from the extensions, which are cleared next.
         let is_second_attempt = request.extensions().get::<SecondAttempt>().is_some();
         let websocket_client = if headers::wants_websocket(request) {
             Some(hyper::upgrade::on(&mut *request))
         } else {
             None
         };
-        request.extensions_mut().clear();
         headers::clean_request(request.headers_mut());
 
         if let Some(client) = websocket_client {
@@ -54,21 +45,21 @@ impl Upstream {
             return Ok(Box::pin(self.open_websocket(request, client)).await?);
         }
 
-        let mut spare = None;
-        let mut reuse = Reuse::Forbidden;
-        if !is_second_attempt {
-            spare = SpareCopy::if_safe_to_repeat(request);
-            reuse = Reuse::Allowed;
-        }
+        let is_safe_to_repeat = request.method().is_safe() && request.body().is_end_stream();
+        let reuse = if is_second_attempt {
+            Reuse::Forbidden
+        } else {
+            Reuse::Allowed
+        };
 
         let protocol = self.protocol_for(request);
-        match (self.send(request, protocol, reuse).await, spare) {
-            (Ok(response), _) => Ok(for_client(response)?),
-            (Err(SendError::Stale(_)), Some(spare)) => {
-                spare.put_back(request);
+        match self.send(request, protocol, reuse).await {
+            Ok(response) => Ok(for_client(response)?),
+            Err(SendError::Stale(_)) if is_safe_to_repeat && !is_second_attempt => {
+                request.extensions_mut().insert(SecondAttempt);
                 Err(Undelivered::TryAgain)
             }
-            (Err(error), _) => Err(error.into()),
+            Err(error) => Err(error.into()),
         }
     }
 
@@ -96,27 +87,6 @@ impl Upstream {
         headers::remove_hop_by_hop(response.headers_mut());
         headers::set_websocket_upgrade(response.headers_mut());
         Ok(response)
-    }
-}
-
-impl SpareCopy {
-    fn if_safe_to_repeat(request: &Request) -> Option<Self> {
-        if !request.method().is_safe() || !request.body().is_end_stream() {
-            return None;
-        }
-
-        Some(Self {
-            method: request.method().clone(),
-            uri: request.uri().clone(),
-            headers: request.headers().clone(),
-        })
-    }
-
-    fn put_back(self, request: &mut Request) {
-        *request.method_mut() = self.method;
-        *request.uri_mut() = self.uri;
-        *request.headers_mut() = self.headers;
-        request.extensions_mut().insert(SecondAttempt);
     }
 }
 

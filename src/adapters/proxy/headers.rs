@@ -5,6 +5,8 @@ use http::header::{
 };
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, Version};
 
+pub(super) static KEEP_ALIVE: HeaderName = HeaderName::from_static("keep-alive");
+
 const HOP_BY_HOP: [&str; 9] = [
     "connection",
     "http2-settings",
@@ -80,6 +82,19 @@ pub(super) fn remove_hop_by_hop(headers: &mut HeaderMap) {
         headers.remove(CONTENT_LENGTH);
     }
     remove_where(headers, |name| HOP_BY_HOP.contains(&name));
+    merge_repeated_length(headers);
+}
+
+/// HTTP/1.1 tolerates a length that is given twice (RFC 9110, section 8.6), and the next hop may not.
+fn merge_repeated_length(headers: &mut HeaderMap) {
+    let mut lengths = list_items(headers, &CONTENT_LENGTH);
+    let (Some(first), Some(_)) = (lengths.next(), lengths.next()) else {
+        return;
+    };
+
+    let length = HeaderValue::from_bytes(first).expect("part of a valid value");
+    drop(lengths);
+    headers.insert(CONTENT_LENGTH, length);
 }
 
 /// The headers that `Connection` names as being for this hop only.

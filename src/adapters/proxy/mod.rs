@@ -1,19 +1,27 @@
 //! Sending requests on: to an Inway, a Service, a Manager or a PDP.
 //!
 //! A client's request goes through `delivery.rs`, `forward.rs` and `upstream.rs`. There it gets a connection from
-//! `pool.rs`, which has `dial.rs` open one if needed, and `exchange.rs` sends it.
+//! `pool.rs`, as `sharing.rs` allows, and `dial.rs` opens one if needed. `exchange.rs` sends it, by `http1.rs` or
+//! `http2.rs`.
 
 mod base_path;
-mod bodies;
 mod delivery;
 mod dial;
+mod download;
 mod error;
 mod exchange;
 mod forward;
 mod headers;
+mod http1;
+mod http2;
+mod liveness;
+mod origin;
 mod pool;
 mod protocol;
+mod sharing;
+mod upload;
 mod upstream;
+mod wire;
 
 pub(crate) use delivery::DeliveryPolicy;
 pub(crate) use error::SendError;

@@ -1,6 +1,5 @@
 //! One server that requests are sent to.
 
-use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,19 +7,26 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::response::Response;
 use bytes::Bytes;
-use http::HeaderValue;
 use http_body_util::{BodyExt, Limited};
 use tokio::time::timeout;
 
 use super::dial::Dialer;
-use super::error::SendError;
-use super::pool::Pool;
+use super::error::{Failure, SendError};
+use super::exchange::Outgoing;
+use super::headers;
+use super::origin::Origin;
+use super::pool::{Connection, Pool, SigningIn};
 use super::protocol::Protocol;
-use super::{bodies, exchange, headers};
-use crate::adapters::net::Limits;
+use super::sharing::{Sharing, signs_in_connection};
+use super::upload::Upload;
+use crate::adapters::net::{Limits, Spellings};
 use crate::pki::tls::ClientTls;
 use crate::standards::fsc::Address;
-use crate::support::text::with_causes;
+
+/// How often a request is sent again that the server has turned away without acting on it.
+const MAX_RESENDS: usize = 5;
+/// After this many it gets a connection of its own, so that other calls cannot use up the server's allowance first.
+const SHARED_RESENDS: usize = 2;
 
 /// A server and the connections to it. Cheap to clone.
 ///
@@ -28,8 +34,7 @@ use crate::support::text::with_causes;
 #[derive(Clone)]
 pub(crate) struct Upstream {
     pool: Arc<Pool>,
-    /// For the `Host` header.
-    host: HeaderValue,
+    origin: Origin,
     protocol: Protocol,
 }
 
@@ -40,6 +45,38 @@ pub(super) enum Reuse {
     Forbidden,
 }
 
+/// The kind of connection that a request needs.
+#[derive(Clone, Copy)]
+struct Way {
+    protocol: Protocol,
+    sharing: Sharing,
+    signing_in: Option<SigningIn>,
+}
+
+impl Way {
+    fn of(request: &Request, protocol: Protocol, reuse: Reuse) -> Self {
+        if !signs_in_connection(request) {
+            return Self {
+                protocol,
+                sharing: Sharing::of(request, reuse == Reuse::Forbidden),
+                signing_in: None,
+            };
+        }
+
+        // Windows authentication does not work over HTTP/2.
+        let has_choice = protocol == Protocol::Auto && !headers::is_grpc(request.headers());
+        Self {
+            protocol: if has_choice {
+                Protocol::Http1
+            } else {
+                protocol
+            },
+            sharing: Sharing::Private,
+            signing_in: Some(request.extensions().get().copied()),
+        }
+    }
+}
+
 impl Upstream {
     /// `tls` is used if the address is HTTPS.
     pub(crate) fn new(
@@ -48,8 +85,7 @@ impl Upstream {
         protocol: Protocol,
         limits: Limits,
     ) -> Self {
-        let host = HeaderValue::from_str(address.authority().as_str())
-            .expect("an authority is a valid header");
+        let origin = Origin::new(&address, address.authority().clone());
         let dialer = Dialer {
             address,
             tls,
@@ -58,9 +94,15 @@ impl Upstream {
 
         Self {
             pool: Pool::new(dialer),
-            host,
+            origin,
             protocol,
         }
+    }
+
+    /// How the server wants header names spelt over HTTP/1.1.
+    pub(crate) fn with_spellings(mut self, spellings: Spellings) -> Self {
+        self.origin.spellings = spellings;
+        self
     }
 
     pub(crate) fn address(&self) -> &Address {
@@ -69,7 +111,7 @@ impl Upstream {
 
     /// Opens a connection and sends nothing.
     pub(crate) async fn probe(&self) -> Result<(), SendError> {
-        self.pool.connect(self.protocol).await?;
+        self.pool.connect(self.protocol, Sharing::New).await?;
         Ok(())
     }
 
@@ -129,57 +171,61 @@ impl Upstream {
         }
     }
 
-    /// Sends a request at most once: it goes to another connection only when none of it was written to the first.
+    /// Has the server act on a request at most once. It is sent again only when that is certain not to have happened.
     ///
-    /// It leaves an empty request behind. Taking it by value would put a copy in every future on the way here.
+    /// It takes the body, and leaves the head. Taking all by value would put a copy in every future on the way here.
     pub(super) async fn send(
         &self,
         request: &mut Request,
         protocol: Protocol,
         reuse: Reuse,
     ) -> Result<Response, SendError> {
-        let upload = bodies::follow_upload(request.body_mut());
-        let response_timeout = self.pool.dialer.limits.response_timeout;
+        let mut way = Way::of(request, protocol, reuse);
+        let mut outgoing = Outgoing {
+            upload: Upload::take(request.body_mut()),
+            request,
+            origin: &self.origin,
+            limits: &self.pool.dialer.limits,
+        };
+        let mut body = outgoing.body().expect("nothing has been sent yet");
 
+        let mut resends = 0;
         loop {
-            let open = match reuse {
-                Reuse::Allowed => self.pool.reuse(protocol),
-                Reuse::Forbidden => None,
-            };
+            let open = self.pool.reuse(way.protocol, way.sharing);
             let was_reused = open.is_some();
-            let mut lease = match open {
-                Some(lease) => lease,
+            let connection = match open {
+                Some(connection) => connection,
                 // Boxed, or the large state of a TLS handshake would be part of every call.
-                None => Box::pin(self.pool.connect(protocol)).await?,
+                None => Box::pin(self.connect(way)).await?,
             };
 
-            let outcome = {
-                let server = self.address();
-                let answer = pin!(exchange::start(&mut lease, request, server, &self.host));
-                exchange::wait_for(answer, upload.as_ref(), response_timeout).await?
-            };
-            let mut failure = match outcome {
-                Ok(response) => return Ok(response.map(|body| bodies::download(body, lease))),
-                Err(failure) => failure,
+            let why = match outgoing.attempt(connection, body).await {
+                Ok(response) => return Ok(response),
+                Err(Failure::Unprocessed(why)) => why,
+                Err(Failure::NeedsHttp1(why)) => {
+                    way.protocol = Protocol::Http1;
+                    why
+                }
+                Err(Failure::Cut(why)) if was_reused => return Err(SendError::Stale(why)),
+                Err(Failure::Cut(why)) => return Err(SendError::Broken(why)),
+                Err(Failure::Final(error)) => return Err(error),
             };
 
-            // hyper gives the request back if the connection closed before any of it was written.
-            if was_reused && let Some(unsent) = failure.take_message() {
-                *request = unsent;
-                continue;
+            resends += 1;
+            if resends > SHARED_RESENDS {
+                way.sharing = Sharing::Private;
             }
+            body = match outgoing.body() {
+                Some(body) if resends <= MAX_RESENDS => body,
+                _ => return Err(SendError::Broken(why)),
+            };
+        }
+    }
 
-            let error = failure.error();
-            let why = with_causes(error);
-            return Err(if error.is_user() && upload.is_some() {
-                SendError::RequestBody(why)
-            } else if error.is_parse_too_large() {
-                SendError::HeadTooLarge
-            } else if was_reused && !error.is_parse() {
-                SendError::Stale(why)
-            } else {
-                SendError::Broken(why)
-            });
+    async fn connect(&self, way: Way) -> Result<Connection, SendError> {
+        match way.signing_in {
+            Some(client) => self.pool.connect_to_sign_in(way.protocol, client).await,
+            None => self.pool.connect(way.protocol, way.sharing).await,
         }
     }
 }

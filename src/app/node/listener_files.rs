@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::peer_files::CredentialPaths;
 use super::{PeerFiles, redaction};
+use crate::adapters::net::Spellings;
 use crate::adapters::proxy::{Protocol, Upstream};
 use crate::app::config::ServiceSection;
 use crate::listeners::admin::AdminToken;
@@ -79,7 +80,8 @@ fn offered_service(
 
     let limits = files.config.limits;
     Ok(OfferedService {
-        upstream: Upstream::new(section.url.clone(), tls, section.protocol, limits),
+        upstream: Upstream::new(section.url.clone(), tls, section.protocol, limits)
+            .with_spellings(Spellings::with(&section.header_spellings)),
         websocket: section.websocket,
     })
 }

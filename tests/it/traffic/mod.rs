@@ -2,7 +2,13 @@
 
 mod answers;
 mod connections;
+mod liveness;
+mod neighbours;
+mod old_servers;
+mod raw_service;
+mod refused_streams;
 mod requests;
+mod sign_in;
 mod streams;
 mod websockets;
 mod wire;

@@ -4,11 +4,14 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use crate::adapters::net::Spelling;
 use crate::adapters::proxy::Protocol;
 use crate::app::config::rules::{ClientTlsKeys, require};
 use crate::app::config::values::{Https, Listen, RelativePath};
 use crate::standards::fsc::{Address, ServiceName};
 use crate::support::config_values;
+
+const MAX_SPELLINGS: usize = 100;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -30,6 +33,8 @@ pub(crate) struct ServiceSection {
     pub(crate) protocol: Protocol,
     #[serde(default, deserialize_with = "config_values::flag")]
     pub(crate) websocket: bool,
+    #[serde(default, deserialize_with = "config_values::list")]
+    pub(crate) header_spellings: Vec<Spelling>,
     #[serde(default, deserialize_with = "config_values::list")]
     pub(crate) ca: Vec<RelativePath>,
     pub(crate) certificate: Option<RelativePath>,
@@ -53,6 +58,11 @@ impl InwaySection {
 
 impl ServiceSection {
     fn validate(&self, name: &ServiceName) -> Result<(), String> {
+        require(
+            self.header_spellings.len() <= MAX_SPELLINGS,
+            format!("the Service {name} has more than {MAX_SPELLINGS} `header_spellings`"),
+        )?;
+
         let tls = ClientTlsKeys {
             url: &self.url,
             ca: &self.ca,

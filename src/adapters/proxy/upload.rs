@@ -1,0 +1,199 @@
+//! A request's body on its way through. Each frame is passed on as it arrives.
+//!
+//! Over HTTP/2 its beginning is also kept until the answer comes, because the server may refuse the stream and ask for
+//! it again.
+
+use std::collections::VecDeque;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use axum::body::Body;
+use bytes::Bytes;
+use http::HeaderMap;
+use http_body::{Body as HttpBody, Frame, SizeHint};
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use super::headers;
+use crate::adapters::net::bytes_of_fields;
+
+/// The most of one body that is kept. A larger body can be sent again too, if the refusal comes before more has left.
+const MAX_KEPT_BYTES: usize = 1 << 20;
+/// What keeping a frame costs, apart from its data.
+const BYTES_PER_FRAME: usize = 128;
+/// Larger trailers can make a server end the connection, with all its other calls.
+const MAX_TRAILER_BYTES: usize = 8 * 1024;
+
+pub(super) struct Upload(Arc<Mutex<State>>);
+
+struct State {
+    source: Body,
+    has_ended: bool,
+    /// All that has been taken from the source. `None` once something has been taken that is not here.
+    kept: Option<Vec<Piece>>,
+    /// How much more may be kept.
+    room: usize,
+    last_moved: Instant,
+    awaits_client: bool,
+}
+
+/// A frame that can be cloned.
+#[derive(Clone)]
+enum Piece {
+    Data(Bytes),
+    Trailers(Box<HeaderMap>),
+}
+
+/// The body of one attempt: first what earlier attempts have taken, and then the rest.
+struct Attempt {
+    again: VecDeque<Piece>,
+    state: Arc<Mutex<State>>,
+}
+
+impl Upload {
+    /// Takes a request's body. `None` if it is empty.
+    pub(super) fn take(body: &mut Body) -> Option<Self> {
+        if body.is_end_stream() {
+            return None;
+        }
+
+        Some(Self(Arc::new(Mutex::new(State {
+            source: std::mem::take(body),
+            has_ended: false,
+            kept: Some(Vec::new()),
+            room: MAX_KEPT_BYTES,
+            last_moved: Instant::now(),
+            awaits_client: false,
+        }))))
+    }
+
+    /// The body from its start. `None` if that is no longer to be had.
+    pub(super) fn start_over(&self) -> Option<Body> {
+        let again = self.0.lock().kept.clone()?;
+        Some(Body::new(Attempt {
+            again: again.into(),
+            state: self.0.clone(),
+        }))
+    }
+
+    /// For HTTP/1.1, where a server cannot say that it has done nothing with a request.
+    pub(super) fn keep_no_more(&self) {
+        self.0.lock().room = 0;
+    }
+
+    /// An upload may take as long as it likes, as long as it does move.
+    pub(super) fn last_moved(&self) -> Instant {
+        self.0.lock().last_moved
+    }
+
+    /// Whether it is the client, and not the server, that the body is waiting for.
+    pub(super) fn awaits_client(&self) -> bool {
+        self.0.lock().awaits_client
+    }
+}
+
+impl Drop for Upload {
+    /// The last attempt may go on for long after the answer has begun.
+    fn drop(&mut self) {
+        self.0.lock().kept = None;
+    }
+}
+
+impl State {
+    fn poll_source(
+        &mut self,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Piece, axum::Error>>> {
+        if self.has_ended {
+            return Poll::Ready(None);
+        }
+
+        let polled = Pin::new(&mut self.source).poll_frame(context);
+        self.awaits_client = polled.is_pending();
+        let Poll::Ready(next) = polled else {
+            return Poll::Pending;
+        };
+        self.last_moved = Instant::now();
+
+        let piece = next.map(|frame| frame.and_then(Piece::cleaned));
+        match &piece {
+            Some(Ok(piece)) => self.keep(piece),
+            Some(Err(_)) => self.kept = None,
+            None => self.has_ended = true,
+        }
+        Poll::Ready(piece)
+    }
+
+    fn keep(&mut self, piece: &Piece) {
+        let cost = piece.data_bytes() + BYTES_PER_FRAME;
+
+        match &mut self.kept {
+            Some(kept) if cost <= self.room => {
+                self.room -= cost;
+                kept.push(piece.clone());
+            }
+            _ => self.kept = None,
+        }
+    }
+}
+
+impl Piece {
+    fn cleaned(frame: Frame<Bytes>) -> Result<Self, axum::Error> {
+        let mut trailers = match frame.into_data() {
+            Ok(data) => return Ok(Self::Data(data)),
+            Err(frame) => frame.into_trailers().unwrap_or_default(),
+        };
+
+        headers::clean_request_trailers(&mut trailers);
+        if bytes_of_fields(&trailers) > MAX_TRAILER_BYTES {
+            let why = format!("its trailers exceed {MAX_TRAILER_BYTES} bytes");
+            return Err(axum::Error::new(why));
+        }
+        Ok(Self::Trailers(Box::new(trailers)))
+    }
+
+    fn data_bytes(&self) -> usize {
+        match self {
+            Self::Data(data) => data.len(),
+            Self::Trailers(_) => 0,
+        }
+    }
+
+    fn into_frame(self) -> Frame<Bytes> {
+        match self {
+            Self::Data(data) => Frame::data(data),
+            Self::Trailers(trailers) => Frame::trailers(*trailers),
+        }
+    }
+}
+
+impl HttpBody for Attempt {
+    type Data = Bytes;
+    type Error = axum::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+        let next = match self.again.pop_front() {
+            Some(piece) => Poll::Ready(Some(Ok(piece))),
+            None => self.state.lock().poll_source(context),
+        };
+        next.map_ok(Piece::into_frame)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        let state = self.state.lock();
+        self.again.is_empty() && (state.has_ended || state.source.is_end_stream())
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        let again: usize = self.again.iter().map(Piece::data_bytes).sum();
+
+        match self.state.lock().source.size_hint().exact() {
+            Some(rest) => SizeHint::with_exact(rest + again as u64),
+            None => SizeHint::default(),
+        }
+    }
+}
