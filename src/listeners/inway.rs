@@ -30,13 +30,15 @@ pub(crate) fn service(
 
     ServiceBuilder::new()
         .layer(verify_token)
-        .layer(step(RefuseEndedContract(contracts)))
         .layer(log)
+        .layer(step(RefuseEndedContract(contracts)))
         .layer(option_layer(ask_pdp))
         .service(services)
 }
 
 /// A token outlives a revocation, so the contract has the last word.
+///
+/// It comes after the record: the token is authentic, so the log can say who has tried (FSC Logging 3.3.1.1).
 #[derive(Clone)]
 struct RefuseEndedContract(ContractCache);
 

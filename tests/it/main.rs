@@ -67,6 +67,8 @@ mod outway;
 #[cfg(feature = "cli")]
 mod paging_model;
 #[cfg(feature = "cli")]
+mod policy_paths;
+#[cfg(feature = "cli")]
 mod pulling;
 #[cfg(feature = "cli")]
 mod read_back;

@@ -130,7 +130,9 @@ class World:
         expect(was_served or answer is None or not answer.ok, f"the call {call} succeeded without its Service")
         outgoing = Row(call, False, contract.properties, earliest, latest, is_certain=was_served)
         consumer.books.history.append(outgoing)
-        if contract.state == "valid":
+        # The Inway records a call under an ended contract before it refuses it.
+        was_refused_by_inway = answer is not None and answer.status_code == 401
+        if contract.state == "valid" or was_refused_by_inway:
             provider.books.history.append(replace(outgoing, is_incoming=True))
         return answer
 

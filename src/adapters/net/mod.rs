@@ -6,6 +6,7 @@
 mod api;
 mod body;
 mod caller;
+mod client_address;
 mod date;
 #[cfg(feature = "cli")]
 pub(crate) mod grpc;
@@ -27,6 +28,7 @@ pub(crate) use api::with_description_and_fallbacks;
 pub(crate) use body::{WholeBody, read_body, read_json};
 pub use caller::Caller;
 pub(crate) use caller::CallingPeer;
+pub(crate) use client_address::ClientAddress;
 pub(crate) use limits::Limits;
 pub(crate) use listener::Listener;
 pub(crate) use log_limit::may_log;

@@ -1,6 +1,7 @@
 //! What every listener does around a request: check its bounds, say who sent it, and count and log a refusal.
 
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -16,6 +17,7 @@ use prometheus_client::metrics::counter::Counter;
 use tower::ServiceExt;
 
 use super::caller::Caller;
+use super::client_address::ClientAddress;
 use super::date;
 use super::limits::Limits;
 use super::log_limit::may_log;
@@ -39,6 +41,7 @@ pub(super) struct Requests {
 /// What the requests on one connection share.
 pub(super) struct Connection {
     caller: Option<Caller>,
+    client: ClientAddress,
     pub(super) admission: Admission,
     /// Whether a request has come.
     used: AtomicBool,
@@ -119,6 +122,7 @@ impl Requests {
 
     fn call_service(&self, connection: &Connection, request: Request<Incoming>) -> Answer {
         let mut request = request.map(Body::new);
+        request.extensions_mut().insert(connection.client);
         if let Some(caller) = &connection.caller {
             request.extensions_mut().insert(caller.clone());
         }
@@ -135,9 +139,14 @@ impl Requests {
 }
 
 impl Connection {
-    pub(super) fn new(caller: Option<Arc<Verified>>, admission: Admission) -> Self {
+    pub(super) fn new(
+        caller: Option<Arc<Verified>>,
+        from: SocketAddr,
+        admission: Admission,
+    ) -> Self {
         Self {
             caller: caller.map(Caller),
+            client: ClientAddress(from),
             admission,
             used: AtomicBool::new(false),
             upgraded: Arc::default(),

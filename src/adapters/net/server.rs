@@ -84,7 +84,7 @@ impl Server {
             None => return,
         };
 
-        let connection = Connection::new(caller.clone(), place.admission);
+        let connection = Connection::new(caller.clone(), from, place.admission);
         let io = Watched::new(io, caller, self.limits.idle_timeout, place)
             .lingering_unless(connection.upgraded.clone());
         let service = service_fn(|request| self.requests.answer(&connection, request));

@@ -1,34 +1,76 @@
 //! Puts a request's target under a base path, byte for byte.
 
-use http::Uri;
+use axum::extract::Request;
+use http::{Method, Uri};
 use percent_encoding::percent_decode_str;
 
-use crate::standards::fsc::{ErrorCode, Refusal};
+use crate::standards::fsc::{Address, ErrorCode, Refusal};
 
-/// Nothing is normalised, so a path with which the next server might climb out of `base` is refused.
-pub(super) fn under_base_path(base: &str, uri: &mut Uri) -> Result<(), Refusal> {
-    let path = uri.path();
-    if !path.starts_with('/') {
-        return Err(invalid_path("the request's target must be a path"));
-    }
-    if base.is_empty() {
+/// Nothing is normalised, so a path with which the next server might climb out of its base path is refused.
+///
+/// With `is_exact`, the root is the server's path as it is written, and gets no slash after it.
+pub(super) fn under_base_path(
+    server: &Address,
+    is_exact: bool,
+    request: &mut Request,
+) -> Result<(), Refusal> {
+    let base = server.base_path();
+    let uri = request.uri();
+
+    let path = match uri.path() {
+        "*" if request.method() == Method::OPTIONS && base.is_empty() => return Ok(()),
+        // The rest of that server is not on offer.
+        "*" if request.method() == Method::OPTIONS => "/",
+        path if path.starts_with('/') => path,
+        _ => return Err(invalid_path("the request's target must be a path")),
+    };
+
+    // `http://host?a` has the path `/`, which HTTP/2 needs to have written out.
+    let target = uri.path_and_query();
+    if base.is_empty() && target.is_some_and(|target| target.as_str().starts_with('/')) {
         return Ok(());
     }
     if climbs_out(path) {
         return Err(invalid_path("the path climbs above its root with `..`"));
     }
 
-    let target = match uri.query() {
-        Some(query) => format!("{base}{path}?{query}"),
-        None => format!("{base}{path}"),
+    *request.uri_mut() = if is_exact && path == "/" {
+        with_path(uri, server.path())?
+    } else {
+        with_path(uri, &format!("{base}{path}"))?
     };
-    *uri = Uri::try_from(target).map_err(|_| invalid_path("the path is too long"))?;
     Ok(())
+}
+
+/// A target of `path` and the query of `uri`.
+pub(crate) fn with_path(uri: &Uri, path: &str) -> Result<Uri, Refusal> {
+    let target = match uri.query() {
+        Some(query) => Uri::try_from(format!("{path}?{query}")),
+        None => Uri::try_from(path),
+    };
+    target.map_err(|_| invalid_path("the path is too long"))
+}
+
+/// Resolves the plain `.` and `..` of a path (RFC 3986, section 5.2.4). `None` if that leads above the root.
+pub(crate) fn without_dot_segments(path: &str) -> Option<String> {
+    let mut kept = Vec::new();
+    for segment in path.split('/').skip(1) {
+        match segment {
+            "." => {}
+            ".." => _ = kept.pop()?,
+            _ => kept.push(segment),
+        }
+    }
+
+    if path.ends_with("/.") || path.ends_with("/..") {
+        kept.push("");
+    }
+    Some(format!("/{}", kept.join("/")))
 }
 
 /// Servers differ on encoded slashes, backslashes, `..;` and decoding twice. So `..` counts in any of those
 /// readings, and a step down only where every reading has one.
-fn climbs_out(path: &str) -> bool {
+pub(crate) fn climbs_out(path: &str) -> bool {
     let mut depth = 0_usize;
 
     for segment in path.split('/') {

@@ -16,6 +16,11 @@ pub(crate) trait DeliveryPolicy: Sync {
         std::future::ready(Ok(()))
     }
 
+    /// Whether the path `/` stands for the server's URL as it is written, without an added slash.
+    fn has_exact_url(&self) -> bool {
+        false
+    }
+
     /// What the client is told when the server fails.
     fn refusal_for(&self, error: &SendError) -> Refusal;
 }
@@ -27,7 +32,7 @@ impl Upstream {
         request: &mut Request,
         policy: &impl DeliveryPolicy,
     ) -> Result<Response, Refusal> {
-        under_base_path(self.address().base_path(), request.uri_mut())?;
+        under_base_path(self.address(), policy.has_exact_url(), request)?;
 
         loop {
             match self.forward(request).await {

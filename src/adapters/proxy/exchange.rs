@@ -7,7 +7,7 @@ use std::time::Duration;
 use axum::extract::Request;
 use futures_util::future::Either;
 use http::header::{CONNECTION, CONTENT_LENGTH, HOST, TE, TRANSFER_ENCODING};
-use http::uri::{PathAndQuery, Scheme};
+use http::uri::{Authority, PathAndQuery, Scheme};
 use http::{HeaderValue, Response, Uri, Version};
 use http_body::Body as _;
 use hyper::body::Incoming;
@@ -29,6 +29,7 @@ pub(super) fn start(
     request: &mut Request,
     server: &Address,
     host: &HeaderValue,
+    authority: &Authority,
 ) -> impl Future<Output = Outcome> {
     match lease {
         Lease::Http1 { sender, .. } => {
@@ -37,7 +38,7 @@ pub(super) fn start(
             Either::Left(sender.try_send_request(take(request)))
         }
         Lease::Http2 { sender, .. } => {
-            prepare_for_http2(request, server);
+            prepare_for_http2(request, server, authority);
             Either::Right(sender.try_send_request(take(request)))
         }
     }
@@ -95,7 +96,7 @@ fn prepare_for_http1(request: &mut Request, host: &HeaderValue) {
 }
 
 /// HTTP/2 names the server in the URI, and has no `Host`.
-fn prepare_for_http2(request: &mut Request, server: &Address) {
+fn prepare_for_http2(request: &mut Request, server: &Address, authority: &Authority) {
     let scheme = if server.is_tls() {
         Scheme::HTTPS
     } else {
@@ -103,7 +104,7 @@ fn prepare_for_http2(request: &mut Request, server: &Address) {
     };
     let uri = Uri::builder()
         .scheme(scheme)
-        .authority(server.authority().clone())
+        .authority(authority.clone())
         .path_and_query(target_of(request));
 
     *request.uri_mut() = uri.build().expect("made of valid parts");

@@ -62,7 +62,8 @@ pub(super) fn clean_request(headers: &mut HeaderMap) {
 
 /// CGI and its heirs read `Fsc_Request_Peer_Id` as the header that applications authorise on.
 pub(crate) fn remove_fsc_look_alikes(headers: &mut HeaderMap) {
-    remove_where(headers, |name| is_fsc(name) && name.contains('_'));
+    let is_odd = |character: char| character != '-' && character.is_ascii_punctuation();
+    remove_where(headers, |name| is_fsc(name) && name.contains(is_odd));
 }
 
 /// Some servers merge trailers into the headers.
@@ -118,10 +119,18 @@ pub(super) fn join_cookies(headers: &mut HeaderMap) {
 }
 
 fn is_fsc(name: &str) -> bool {
-    name.starts_with("fsc-") || name.starts_with("fsc_")
+    name.get(..4).is_some_and(|start| reads_as(start, "fsc-"))
 }
 
-fn remove_where(headers: &mut HeaderMap, is_unwanted: impl Fn(&str) -> bool) {
+/// Whether some server takes the header `name` for `known`. CGI and its heirs make `_` of every punctuation mark.
+pub(crate) fn reads_as(name: &str, known: &str) -> bool {
+    let is_same = |(found, wanted): (u8, u8)| {
+        found.to_ascii_lowercase() == wanted || (wanted == b'-' && found.is_ascii_punctuation())
+    };
+    name.len() == known.len() && name.bytes().zip(known.bytes()).all(is_same)
+}
+
+pub(crate) fn remove_where(headers: &mut HeaderMap, is_unwanted: impl Fn(&str) -> bool) {
     let unwanted: Vec<HeaderName> = headers
         .keys()
         .filter(|name| is_unwanted(name.as_str()))

@@ -15,8 +15,11 @@ mod pool;
 mod protocol;
 mod upstream;
 
+pub(crate) use base_path::{climbs_out, with_path, without_dot_segments};
 pub(crate) use delivery::DeliveryPolicy;
 pub(crate) use error::SendError;
-pub(crate) use headers::{list_items, remove_fsc_look_alikes, wants_websocket};
+pub(crate) use headers::{
+    list_items, reads_as, remove_fsc_look_alikes, remove_where, wants_websocket,
+};
 pub(crate) use protocol::Protocol;
 pub(crate) use upstream::Upstream;

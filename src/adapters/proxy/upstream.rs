@@ -9,6 +9,7 @@ use axum::extract::Request;
 use axum::response::Response;
 use bytes::Bytes;
 use http::HeaderValue;
+use http::uri::Authority;
 use http_body_util::{BodyExt, Limited};
 use tokio::time::timeout;
 
@@ -30,6 +31,8 @@ pub(crate) struct Upstream {
     pool: Arc<Pool>,
     /// For the `Host` header.
     host: HeaderValue,
+    /// The same, for HTTP/2.
+    authority: Authority,
     protocol: Protocol,
 }
 
@@ -50,6 +53,7 @@ impl Upstream {
     ) -> Self {
         let host = HeaderValue::from_str(address.authority().as_str())
             .expect("an authority is a valid header");
+        let authority = address.authority().clone();
         let dialer = Dialer {
             address,
             tls,
@@ -59,8 +63,16 @@ impl Upstream {
         Self {
             pool: Pool::new(dialer),
             host,
+            authority,
             protocol,
         }
+    }
+
+    /// Names the server otherwise in requests. Connections and TLS still go by its address.
+    pub(crate) fn with_host(mut self, host: Authority) -> Self {
+        self.host = HeaderValue::from_str(host.as_str()).expect("an authority is a valid header");
+        self.authority = host;
+        self
     }
 
     pub(crate) fn address(&self) -> &Address {
@@ -155,7 +167,13 @@ impl Upstream {
 
             let outcome = {
                 let server = self.address();
-                let answer = pin!(exchange::start(&mut lease, request, server, &self.host));
+                let answer = pin!(exchange::start(
+                    &mut lease,
+                    request,
+                    server,
+                    &self.host,
+                    &self.authority
+                ));
                 exchange::wait_for(answer, upload.as_ref(), response_timeout).await?
             };
             let mut failure = match outcome {

@@ -5,6 +5,8 @@ use jiff::tz::TimeZone;
 
 use super::target::Target;
 use super::test_data::{CERTIFICATE, fixture};
+use crate::logic::gateway::{ServiceRoot, put_under_alias};
+use crate::logic::pdp;
 use crate::pki::{Certificate, Naming, TokenVerifier};
 use crate::standards::adl::{DecisionQuery, Pointer};
 use crate::standards::fsc::{Address, Query, Trace, rfc3339};
@@ -13,7 +15,7 @@ use crate::support::{config_values, text, time_input};
 /// An input is a file, or what somebody types.
 pub const TEXTS: Target = Target { check, seeds };
 
-const TYPED: [&str; 9] = [
+const TYPED: [&str; 12] = [
     "cursor=p17&limit=5&sort_order=SORT_ORDER_ASCENDING&after=1&grant_hash=$1$3$YQ,$1$4$Yg&service_name=a",
     "cursor=12p17&type=evaluation&outcome=deny&level=2&subject=a&before=9",
     "https://[::1]:8443/base",
@@ -21,6 +23,9 @@ const TYPED: [&str; 9] = [
     "2026-10-25T02:30:00+01:00",
     "2026-03-29",
     "7d",
+    "/api/a;b/%2e%2E/..%2f//c",
+    "<http://a/api/b>; title=\"<c>\", <../d>",
+    "0; url='/api/a'; Path=/api; Domain=a",
     "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01",
     "/body/adl.core.request/subject/a~1b",
 ];
@@ -31,6 +36,8 @@ fn check(input: &[u8]) {
     let text = text::decode_leniently(input);
     check_queries(&text);
     check_times(&text);
+    check_locations(input);
+    check_path(&text);
 
     if let Ok(address) = text.parse::<Address>() {
         let read_back: Address = address.to_string().parse().unwrap();
@@ -69,6 +76,28 @@ fn check_queries(text: &str) {
         && let Some(cursor) = query.cursor
     {
         assert_eq!(cursor.to_string().parse(), Ok(cursor));
+    }
+}
+
+fn check_locations(input: &[u8]) {
+    let Ok(value) = http::HeaderValue::from_bytes(input) else {
+        return;
+    };
+    let mut headers = http::HeaderMap::new();
+    for name in ["location", "link", "refresh", "set-cookie"] {
+        headers.insert(name, value.clone());
+    }
+
+    ServiceRoot::new("http://a/api".parse().unwrap(), false).rewrite(&mut headers, "/");
+    let location = &headers["location"];
+    assert!(location == value || !location.as_bytes().starts_with(b"//"));
+    put_under_alias(&mut headers, "/alias");
+}
+
+fn check_path(text: &str) {
+    if let Ok(normal) = pdp::normalised(text) {
+        assert_eq!(pdp::normalised(&normal).unwrap(), normal);
+        let _ = pdp::lenient_readings(&normal);
     }
 }
 

@@ -117,6 +117,7 @@ fn pdp(config: &Config, files: &ListenerFiles, store: &Store) -> anyhow::Result<
         writer: store.decision_writer(),
         write_timeout: store.settings().write_timeout,
         logs_decisions: section.log_decisions,
+        judges_every_reading: section.every_reading,
         redaction: files.redaction.clone(),
     })))
 }

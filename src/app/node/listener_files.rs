@@ -8,7 +8,9 @@ use super::{PeerFiles, redaction};
 use crate::adapters::proxy::{Protocol, Upstream};
 use crate::app::config::ServiceSection;
 use crate::listeners::admin::AdminToken;
-use crate::logic::gateway::{ForwardToService, OfferedService, SignerSource};
+use crate::logic::gateway::{
+    ForwardToService, ForwardedHeaders, OfferedService, ServiceOptions, ServiceRoot, SignerSource,
+};
 use crate::logic::membership::CredentialInUse;
 use crate::pki::tls::{Clients, ServerTls};
 use crate::pki::{
@@ -78,10 +80,36 @@ fn offered_service(
     let tls = files.client_tls(setting, credential, &section.ca, section.url.is_tls())?;
 
     let limits = files.config.limits;
-    Ok(OfferedService {
-        upstream: Upstream::new(section.url.clone(), tls, section.protocol, limits),
+    let mut upstream = Upstream::new(section.url.clone(), tls, section.protocol, limits);
+    if let Some(host) = &section.host {
+        upstream = upstream.with_host(host.clone());
+    }
+
+    let options = service_options(section);
+    Ok(OfferedService { upstream, options })
+}
+
+fn service_options(section: &ServiceSection) -> ServiceOptions {
+    let exact_url = section.exact_url.unwrap_or_default();
+    let forwarded_headers = section.forwarded_headers.unwrap_or_default();
+
+    let mut root = ServiceRoot::new(section.url.clone(), exact_url);
+    if let Some(host) = &section.host {
+        root.also_known_as(host);
+    }
+    // A Service that is told `X-Forwarded-Proto: https` puts that scheme before its own name.
+    if forwarded_headers == ForwardedHeaders::Replace {
+        root.also_known_as(section.url.authority());
+    }
+
+    let rewrites_locations = section.rewrite_locations.unwrap_or_default();
+    ServiceOptions {
         websocket: section.websocket,
-    })
+        exact_url,
+        forwarded_headers,
+        via: section.via,
+        root: rewrites_locations.then(|| Arc::new(root)),
+    }
 }
 
 fn pdp(files: &mut PeerFiles<'_>) -> Result<Option<Upstream>, FileError> {

@@ -2,20 +2,20 @@
 
 mod alias;
 mod grants;
+mod pick_grant;
 
 use std::sync::Arc;
 
 pub(crate) use alias::Alias;
-use axum::extract::Request;
 pub(crate) use grants::{AliasTarget, Grants};
 use tower::ServiceBuilder;
 use tower::util::option_layer;
 
-use crate::adapters::net::{HttpService, Step, step};
-use crate::logic::gateway::{AttachTokenLayer, ForwardToInway, refuse_connect};
+use crate::adapters::net::{HttpService, step};
+use crate::logic::gateway::{AttachTokenLayer, ForwardToInway};
 use crate::logic::pdp::{Enforce, Pdp};
 use crate::logic::txlog::OutwayLayer;
-use crate::standards::fsc::{Domain, Refusal};
+use crate::standards::fsc::Domain;
 
 /// The request path.
 pub(crate) fn service(grants: Grants, log: OutwayLayer, pdp: Option<Arc<Pdp>>) -> impl HttpService {
@@ -26,27 +26,9 @@ pub(crate) fn service(grants: Grants, log: OutwayLayer, pdp: Option<Arc<Pdp>>) -
         })
     });
 
-    ServiceBuilder::new()
-        .layer(step(PickGrant(Arc::new(grants))))
+    let with_grant = ServiceBuilder::new()
         .layer(AttachTokenLayer::new())
         .layer(log.gate(option_layer(ask_pdp)))
-        .service(ForwardToInway::new())
-}
-
-#[derive(Clone)]
-struct PickGrant(Arc<Grants>);
-
-impl Step for PickGrant {
-    fn domain(&self) -> Domain {
-        Domain::Outway
-    }
-
-    async fn apply(&self, request: &mut Request) -> Result<(), Refusal> {
-        // First, for a CONNECT has no path, and "no grant" would hide the real reason.
-        refuse_connect(request.method())?;
-
-        let grant = self.0.pick(request).await?;
-        request.extensions_mut().insert(grant);
-        Ok(())
-    }
+        .service(ForwardToInway::new());
+    pick_grant::before(grants, with_grant)
 }

@@ -11,6 +11,9 @@ use futures_util::future::BoxFuture;
 use http::Method;
 use tower::Service;
 
+use super::forwarded_headers::{self, ForwardedHeaders};
+use super::locations::ServiceRoot;
+use super::via;
 use crate::adapters::net::Limits;
 use crate::adapters::proxy::{DeliveryPolicy, Protocol, SendError, Upstream, wants_websocket};
 use crate::logic::membership::SetupError;
@@ -41,7 +44,18 @@ pub struct ForwardToService {
 #[derive(Clone)]
 pub(crate) struct OfferedService {
     pub(crate) upstream: Upstream,
+    pub(crate) options: ServiceOptions,
+}
+
+/// By default the Inway changes as little as it can.
+#[derive(Clone, Default)]
+pub(crate) struct ServiceOptions {
     pub(crate) websocket: bool,
+    pub(crate) exact_url: bool,
+    pub(crate) forwarded_headers: ForwardedHeaders,
+    pub(crate) via: bool,
+    /// Present if the locations in its answers are rewritten.
+    pub(crate) root: Option<Arc<ServiceRoot>>,
 }
 
 impl ForwardToService {
@@ -67,7 +81,7 @@ impl ForwardToService {
 
         let service = OfferedService {
             upstream: Upstream::new(address, tls, Protocol::Auto, Limits::default()),
-            websocket: false,
+            options: ServiceOptions::default(),
         };
         Ok(self.with(name, service))
     }
@@ -93,18 +107,35 @@ impl ForwardToService {
             let message = "the Inway does not support CONNECT";
             return Err(Refusal::new(ErrorCode::MethodUnsupported, message));
         }
-        if !service.websocket && wants_websocket(request) {
+        let options = &service.options;
+        if !options.websocket && wants_websocket(request) {
             let message = format!(
                 "the Service {name} takes no WebSockets (`inway.services.{name}.websocket`)"
             );
             return Err(Refusal::new(ErrorCode::WebSocketNotAllowed, message));
         }
 
+        if options.via
+            && let Some(answer) = via::count_hop(request)
+        {
+            return Ok(answer);
+        }
+        if options.forwarded_headers == ForwardedHeaders::Replace {
+            forwarded_headers::replace(request);
+        }
+
         let policy = ToService {
+            exact_url: options.exact_url,
             receipt: &receipt,
             wait: DatabaseWait::of(request.extensions()),
         };
-        service.upstream.deliver(request, &policy).await
+        let requested = options.root.as_ref().map(|_| request.uri().clone());
+        let mut response = service.upstream.deliver(request, &policy).await?;
+
+        if let (Some(root), Some(requested)) = (&options.root, requested) {
+            root.rewrite(response.headers_mut(), requested.path());
+        }
+        Ok(response)
     }
 }
 
@@ -134,6 +165,7 @@ impl std::fmt::Debug for ForwardToService {
 }
 
 struct ToService<'a> {
+    exact_url: bool,
     receipt: &'a Receipt,
     wait: DatabaseWait,
 }
@@ -142,6 +174,10 @@ impl DeliveryPolicy for ToService<'_> {
     /// The Service may see both attempts, so the Inway records both.
     async fn before_repeat(&self) -> Result<(), Refusal> {
         self.receipt.record_again(self.wait).await
+    }
+
+    fn has_exact_url(&self) -> bool {
+        self.exact_url
     }
 
     /// Another Peer is told about our limits, and not about our network.

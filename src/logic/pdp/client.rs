@@ -29,6 +29,8 @@ pub(crate) struct Pdp {
     pub(crate) write_timeout: Duration,
     /// False when the PDP logs its decisions here itself. Then only its failures are logged.
     pub(crate) logs_decisions: bool,
+    /// False when it is asked only about the call as it goes on, and not about what a lenient server makes of that.
+    pub(crate) judges_every_reading: bool,
     pub(crate) redaction: Arc<Redaction>,
 }
 

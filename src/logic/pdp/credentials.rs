@@ -1,6 +1,6 @@
 //! Recognises the credentials in a call, to keep them from the PDP and out of the log.
 
-use http::{HeaderName, Uri};
+use http::HeaderName;
 
 /// A header with one of these in its name is taken to be a credential.
 const WORDS_IN_HEADERS: [&str; 12] = [
@@ -34,13 +34,13 @@ pub(super) fn is_credential(header: &HeaderName) -> bool {
 }
 
 /// The path and query, with `REDACTED` for the value of each credential.
-pub(super) fn target_without_credentials(uri: &Uri) -> String {
-    let Some(query) = uri.query() else {
-        return uri.path().to_owned();
+pub(super) fn target_without_credentials(path: &str, query: Option<&str>) -> String {
+    let Some(query) = query else {
+        return path.to_owned();
     };
 
     let pairs: Vec<String> = query.split('&').map(redact_if_credential).collect();
-    format!("{}?{}", uri.path(), pairs.join("&"))
+    format!("{path}?{}", pairs.join("&"))
 }
 
 fn redact_if_credential(pair: &str) -> String {

@@ -6,6 +6,7 @@ use axum::extract::Request;
 
 use super::client::{Pdp, pdp_unavailable};
 use super::question::Question;
+use super::readings;
 use crate::adapters::net::Step;
 use crate::logic::txlog::DatabaseWait;
 use crate::standards::fsc::{Domain, Refusal};
@@ -24,13 +25,23 @@ impl Step for Enforce {
 
     async fn apply(&self, request: &mut Request) -> Result<(), Refusal> {
         let Self { pdp, domain } = self.clone();
-        let question = Question::about(request, &pdp.credential_headers);
+
+        let mut readings = readings::settle(request)?;
+        if !pdp.judges_every_reading {
+            readings.truncate(1);
+        }
+        let questions: Vec<_> = readings
+            .iter()
+            .map(|reading| Question::about(request, reading, &pdp.credential_headers))
+            .collect();
         let mut wait = DatabaseWait::of(request.extensions());
 
         // In a task of its own: a decision that has been taken is logged, also when the client hangs up.
         let task = tokio::spawn(async move {
-            let verdict = pdp.decide(question, domain, &mut wait).await;
-            verdict.map(|()| wait)
+            for question in questions {
+                pdp.decide(question, domain, &mut wait).await?;
+            }
+            Ok::<_, Refusal>(wait)
         });
         let wait = match task.await {
             Ok(verdict) => verdict?,

@@ -3,7 +3,11 @@
 mod client;
 mod credentials;
 mod enforce;
+mod path;
 mod question;
+mod readings;
 
 pub(crate) use client::Pdp;
 pub(crate) use enforce::Enforce;
+#[cfg(any(test, fuzzing))]
+pub(crate) use path::{lenient_readings, normalised};

@@ -5,6 +5,7 @@ use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::credentials::{is_credential, target_without_credentials};
+use super::readings::Reading;
 use crate::standards::adl::{Evaluation, Json};
 use crate::standards::fsc::{Domain, Route, Trace, TransactionId, header};
 
@@ -32,7 +33,11 @@ struct Span {
 
 impl Question {
     /// Of the headers with credentials, the PDP gets only `shown_credentials`.
-    pub(super) fn about(call: &Request, shown_credentials: &[HeaderName]) -> Self {
+    pub(super) fn about(
+        call: &Request,
+        reading: &Reading,
+        shown_credentials: &[HeaderName],
+    ) -> Self {
         let extensions = call.extensions();
         let route: &Route = extensions
             .get()
@@ -42,7 +47,7 @@ impl Question {
             .expect("an earlier step has settled the ID");
         let span = Span::below_caller(call.headers());
 
-        let mut request = evaluation_request(call, route, shown_credentials);
+        let mut request = evaluation_request(call, reading, route, shown_credentials);
         let body = request.to_string();
 
         // The log does not get the credentials that the PDP gets.
@@ -129,9 +134,14 @@ fn headers_for_pdp(
     headers
 }
 
-fn evaluation_request(call: &Request, route: &Route, shown_credentials: &[HeaderName]) -> Json {
-    let action = Json::object([("name", call.method().as_str().into())]);
-    let target = target_without_credentials(call.uri());
+fn evaluation_request(
+    call: &Request,
+    reading: &Reading,
+    route: &Route,
+    shown_credentials: &[HeaderName],
+) -> Json {
+    let action = Json::object([("name", reading.method.as_str().into())]);
+    let target = target_without_credentials(&reading.path, call.uri().query());
     let resource = Json::object([("type", "route".into()), ("id", target.into())]);
     let headers = headers_as_json(call.headers(), shown_credentials);
 

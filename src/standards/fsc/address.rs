@@ -71,6 +71,13 @@ impl Address {
         self.path.trim_end_matches('/')
     }
 
+    /// Whether the path ends as `/ws/Zaken.svc` does. `/api/v1.2` does not.
+    pub(crate) fn names_a_file(&self) -> bool {
+        self.path.rsplit_once('.').is_some_and(|(_, extension)| {
+            !extension.is_empty() && extension.bytes().all(|byte| byte.is_ascii_alphabetic())
+        })
+    }
+
     pub(crate) fn is_loopback(&self) -> bool {
         let host = self.host();
         host.eq_ignore_ascii_case("localhost")

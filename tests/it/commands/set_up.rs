@@ -59,7 +59,7 @@ async fn init_refuses_the_key_of_another_certificate_and_can_then_be_run_again()
 async fn init_writes_a_configuration_that_passes_check() {
     let workspace = Workspace::new().await;
     let service = Server::plain().await;
-    let url = service.http();
+    let url = service.http() + "/ws/Zaken.svc";
 
     let init = format!("{INIT} --key certs-dev/stijns.key --service brp.v2={url}");
     workspace.run(&init).await.exits(0);
@@ -68,6 +68,9 @@ async fn init_writes_a_configuration_that_passes_check() {
     let written = std::fs::read_to_string(workspace.path("kerfstok.toml")).unwrap();
     assert_contains(&written, r#"transaction_id = "uuid-v7""#);
     assert_contains(&written, r#""certs-dev/stijns.key""#);
+    assert_contains(&written, r#"forwarded_headers = "replace""#);
+    assert_contains(&written, "exact_url = true");
+    assert_lacks(&report, "rewrite_locations");
     assert_contains(&report, "service brp.v2");
     assert_contains(&report, "Gemeente Stijns");
 

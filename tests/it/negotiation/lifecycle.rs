@@ -73,6 +73,10 @@ async fn a_revocation_stops_calls_at_both_ends_for_good(kind: Kind) {
         call_the_inway().await.text().contains("is revoked")
     })
     .await;
+    // The token is authentic, so the attempt is on record.
+    let refused = call_the_inway().await;
+    refused.refused(401, "INWAY", "ERROR_CODE_ACCESS_TOKEN_INVALID");
+    assert!(ids(&provider.own_records().await).contains(&refused.transaction_id()));
 
     let accept_again = ["contract", "accept", &contract.hash];
     assert_fails_with(provider, &accept_again, "it is revoked").await;

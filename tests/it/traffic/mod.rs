@@ -2,7 +2,9 @@
 
 mod answers;
 mod connections;
+mod locations;
 mod requests;
+mod service_settings;
 mod streams;
 mod websockets;
 mod wire;

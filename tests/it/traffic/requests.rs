@@ -89,6 +89,7 @@ async fn hop_by_hop_and_forged_headers_stop_at_either_gateway() {
             .header("http2-settings", "AAMAAABkAAQAAP__")
             .header("x-private", "1")
             .header("fsc_request_peer_id", "forged")
+            .header("fsc.request.peer.id", "forged")
             .header("fsc-request-peer-id", "forged")
             .header("authorization", "Bearer of-the-application");
         let reply = call.send().await.ok();

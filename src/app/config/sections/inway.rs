@@ -2,13 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
+use http::uri::Authority;
+use serde::{Deserialize, Deserializer};
 
 use crate::adapters::proxy::Protocol;
 use crate::app::config::rules::{ClientTlsKeys, require};
 use crate::app::config::values::{Https, Listen, RelativePath};
+use crate::logic::gateway::ForwardedHeaders;
 use crate::standards::fsc::{Address, ServiceName};
 use crate::support::config_values;
+
+const MAX_HOST_BYTES: usize = 255;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -30,6 +34,16 @@ pub(crate) struct ServiceSection {
     pub(crate) protocol: Protocol,
     #[serde(default, deserialize_with = "config_values::flag")]
     pub(crate) websocket: bool,
+    #[serde(default, deserialize_with = "host")]
+    pub(crate) host: Option<Authority>,
+    #[serde(default, deserialize_with = "config_values::flag")]
+    pub(crate) via: bool,
+    // `check` gives advice on these three until the operator has chosen.
+    #[serde(default, deserialize_with = "chosen_flag")]
+    pub(crate) exact_url: Option<bool>,
+    #[serde(default, deserialize_with = "chosen_flag")]
+    pub(crate) rewrite_locations: Option<bool>,
+    pub(crate) forwarded_headers: Option<ForwardedHeaders>,
     #[serde(default, deserialize_with = "config_values::list")]
     pub(crate) ca: Vec<RelativePath>,
     pub(crate) certificate: Option<RelativePath>,
@@ -61,5 +75,23 @@ impl ServiceSection {
             password_file: self.password_file.as_ref(),
         };
         tls.validate(&format!("the Service {name}"))
+    }
+}
+
+fn chosen_flag<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<bool>, D::Error> {
+    config_values::flag(deserializer).map(Some)
+}
+
+fn host<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Authority>, D::Error> {
+    let text = String::deserialize(deserializer)?;
+
+    match format!("http://{text}").parse::<Address>() {
+        Ok(address) if text.len() <= MAX_HOST_BYTES && !text.contains('/') => {
+            Ok(Some(address.authority().clone()))
+        }
+        _ => Err(serde::de::Error::custom(format!(
+            "`host` must be a name with perhaps a port, such as \"api.example:8443\", without a scheme or a \
+             path, and of at most {MAX_HOST_BYTES} characters"
+        ))),
     }
 }

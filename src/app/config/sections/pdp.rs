@@ -23,6 +23,11 @@ pub(crate) struct PdpSection {
         deserialize_with = "config_values::flag"
     )]
     pub(crate) log_decisions: bool,
+    #[serde(
+        default = "default_every_reading",
+        deserialize_with = "config_values::flag"
+    )]
+    pub(crate) every_reading: bool,
     #[serde(default, deserialize_with = "config_values::list")]
     pub(crate) credential_headers: Vec<String>,
     #[serde(default, deserialize_with = "config_values::list")]
@@ -52,6 +57,10 @@ impl PdpSection {
 
 fn default_timeout() -> Duration {
     Duration::from_secs(2)
+}
+
+fn default_every_reading() -> bool {
+    true
 }
 
 fn default_log_decisions() -> bool {

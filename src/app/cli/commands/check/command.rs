@@ -75,6 +75,8 @@ async fn check_everything(config: &Config, report: &mut Report) {
         Err(error) => report.fail("files", error),
     }
 
+    services::advise(config, report);
+
     history::check(&files, report).await;
     managers::check(&files, report).await;
     contracts::check(&files, report).await;

@@ -1,9 +1,10 @@
-//! Do our Services and the PDP accept connections?
+//! Do our Services and the PDP accept connections, and do the Services have the settings that suit them?
 
 use futures_util::future::join_all;
 
 use super::report::Report;
 use crate::adapters::proxy::Upstream;
+use crate::app::config::Config;
 use crate::app::node::ListenerFiles;
 
 struct Server<'a> {
@@ -25,6 +26,29 @@ pub(super) async fn check(files: &ListenerFiles, report: &mut Report) {
                 let detail = format!("{address}: {error}; start it, or correct its `url` or `ca`");
                 report.fail(&server.name, detail);
             }
+        }
+    }
+}
+
+/// Of the settings that are off only because they could break somebody. Either value ends the advice.
+pub(super) fn advise(config: &Config, report: &mut Report) {
+    for (name, service) in config.inway.iter().flat_map(|inway| &inway.services) {
+        let check = format!("service {name}");
+
+        if service.forwarded_headers.is_none() {
+            let advice = "another Peer can send it a false X-Forwarded-For; set \
+                `forwarded_headers = \"replace\"`, or \"pass\" if it needs the caller's";
+            report.warn(&check, advice);
+        }
+        if service.rewrite_locations.is_none() && !service.url.base_path().is_empty() {
+            let advice = "clients cannot follow a redirect that has its base path; set \
+                `rewrite_locations = true`, or false to leave it so";
+            report.warn(&check, advice);
+        }
+        if service.exact_url.is_none() && service.url.names_a_file() {
+            let advice = "its `url` is called with a slash after it; set `exact_url = true`, or \
+                false if it takes that slash";
+            report.warn(&check, advice);
         }
     }
 }

@@ -112,6 +112,8 @@ address = "{address}"
             r#"
 [inway.services.{service}]
 url = "http://127.0.0.1:{backend_port}/{service}"
+forwarded_headers = "replace"
+rewrite_locations = true
 "#
         );
     }
