@@ -28,7 +28,7 @@ const NOT_IN_SEGMENT: &AsciiSet = &CONTROLS
     .add(b'}');
 
 /// The one spelling of all that RFC 3986 holds to be the same path (section 6.2.2).
-pub(super) fn normalised(path: &str) -> Result<String, Refusal> {
+pub(crate) fn normalised(path: &str) -> Result<String, Refusal> {
     let mut spelled = String::with_capacity(path.len());
 
     let mut bytes = path.bytes();
@@ -58,7 +58,7 @@ fn escaped_byte(digits: &mut impl Iterator<Item = u8>) -> Option<u8> {
 }
 
 /// What lenient servers make of a normalised path. Some drop `;parameters` after they decode, and some before.
-pub(super) fn lenient_readings(path: &str) -> Result<Vec<String>, Refusal> {
+pub(crate) fn lenient_readings(path: &str) -> Result<Vec<String>, Refusal> {
     let mut readings = vec![read_leniently(path)?];
 
     if path.contains(';') {
