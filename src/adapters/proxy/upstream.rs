@@ -7,6 +7,7 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::response::Response;
 use bytes::Bytes;
+use http::uri::Authority;
 use http_body_util::{BodyExt, Limited};
 use tokio::time::timeout;
 
@@ -97,6 +98,13 @@ impl Upstream {
             origin,
             protocol,
         }
+    }
+
+    /// Names the server otherwise in requests. Connections and TLS still go by its address.
+    pub(crate) fn with_host(mut self, host: Authority) -> Self {
+        let spellings = self.origin.spellings.clone();
+        self.origin = Origin::new(self.address(), host);
+        self.with_spellings(spellings)
     }
 
     /// How the server wants header names spelt over HTTP/1.1.

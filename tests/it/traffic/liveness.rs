@@ -8,8 +8,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
 use super::raw_service::{Frames, PING, RawService};
-use crate::support::prelude::*;
 use crate::support::merged;
+use crate::support::prelude::*;
 
 #[tokio::test]
 async fn a_service_that_has_sent_nothing_gets_one_ping_only() {

@@ -3,11 +3,13 @@
 mod answers;
 mod connections;
 mod liveness;
+mod locations;
 mod neighbours;
 mod old_servers;
 mod raw_service;
 mod refused_streams;
 mod requests;
+mod service_settings;
 mod sign_in;
 mod streams;
 mod websockets;

@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::support::prelude::*;
 use crate::support::merged;
+use crate::support::prelude::*;
 use crate::support::world::Chain;
 
 pub(super) const DATA: u8 = 0;
