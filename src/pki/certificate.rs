@@ -7,7 +7,9 @@ use std::sync::Arc;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use rustls::pki_types::{CertificateDer, ServerName};
 use x509_parser::extensions::{DistributionPointName, GeneralName, ParsedExtension};
+use x509_parser::num_bigint::BigUint;
 use x509_parser::prelude::{FromDer, X509Certificate, X509Name};
+use x509_parser::public_key::PublicKey;
 
 use super::naming::{Naming, Peer, SubjectAttribute};
 use crate::standards::fsc::contract::Identification;
@@ -38,6 +40,8 @@ pub(crate) struct Fields {
     pub(super) serial: Vec<u8>,
     /// Where its issuer publishes revocation lists.
     pub(super) crl_urls: Vec<String>,
+    /// All names of those places, also those that we cannot fetch. A list for a partition has one of them.
+    pub(super) point_names: Vec<String>,
     subject_attributes: Vec<SubjectAttribute>,
 }
 
@@ -78,6 +82,7 @@ impl Certificate {
             dns_names: dns_names(&x509),
             serial: x509.raw_serial().to_vec(),
             crl_urls: crl_urls(&x509),
+            point_names: own_point_names(&x509),
             subject_attributes: subject_attributes(&x509),
         })))
     }
@@ -130,6 +135,15 @@ impl Certificate {
             return false;
         };
         leaf.verify_is_valid_for_subject_name(&name).is_ok()
+    }
+
+    /// The size of its key, if that is an RSA key.
+    pub(crate) fn rsa_bits(&self) -> Option<u64> {
+        let (_, x509) = X509Certificate::from_der(&self.der).ok()?;
+        match x509.public_key().parsed() {
+            Ok(PublicKey::RSA(key)) => Some(BigUint::from_bytes_be(key.modulus).bits()),
+            _ => None,
+        }
     }
 
     pub(crate) fn is_current(&self) -> bool {
@@ -232,22 +246,54 @@ fn dns_names(x509: &X509Certificate<'_>) -> Vec<String> {
     dns_names
 }
 
-fn crl_urls(x509: &X509Certificate<'_>) -> Vec<String> {
-    let mut urls = Vec::new();
+fn distribution_points<'a>(x509: &'a X509Certificate<'_>) -> Vec<&'a DistributionPointName<'a>> {
+    let mut names = Vec::new();
     for extension in x509.extensions() {
-        let ParsedExtension::CRLDistributionPoints(points) = extension.parsed_extension() else {
-            continue;
-        };
-        for point in points.iter() {
-            urls.extend(http_urls(point.distribution_point.as_ref()));
+        if let ParsedExtension::CRLDistributionPoints(points) = extension.parsed_extension() {
+            names.extend(
+                points
+                    .iter()
+                    .filter_map(|point| point.distribution_point.as_ref()),
+            );
         }
     }
-    urls
+    names
+}
+
+fn crl_urls(x509: &X509Certificate<'_>) -> Vec<String> {
+    let points = distribution_points(x509);
+    points.into_iter().flat_map(http_urls).collect()
+}
+
+fn own_point_names(x509: &X509Certificate<'_>) -> Vec<String> {
+    // Every certificate has its issuer's name as a distribution point (RFC 5280, 6.3.3).
+    let mut names = vec![x509.issuer().to_string()];
+    for point in distribution_points(x509) {
+        names.extend(point_names(point, x509.issuer()));
+    }
+    names
+}
+
+/// The names of a distribution point, in a form that can be compared.
+pub(super) fn point_names(point: &DistributionPointName<'_>, issuer: &X509Name<'_>) -> Vec<String> {
+    match point {
+        DistributionPointName::FullName(names) => {
+            let as_text = |name: &GeneralName<'_>| match name {
+                GeneralName::DirectoryName(name) => name.to_string(),
+                other => format!("{other:?}"),
+            };
+            names.iter().map(as_text).collect()
+        }
+        DistributionPointName::NameRelativeToCRLIssuer(last_part) => {
+            let last_part = X509Name::new(vec![last_part.clone()], &[]);
+            vec![format!("{issuer}, {last_part}")]
+        }
+    }
 }
 
 /// The addresses of a distribution point that we can fetch. That leaves out LDAP, for one.
-pub(super) fn http_urls(point: Option<&DistributionPointName<'_>>) -> Vec<String> {
-    let Some(DistributionPointName::FullName(names)) = point else {
+fn http_urls(point: &DistributionPointName<'_>) -> Vec<String> {
+    let DistributionPointName::FullName(names) = point else {
         return Vec::new();
     };
 

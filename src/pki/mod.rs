@@ -18,6 +18,7 @@ mod reload;
 mod revocation;
 mod signing_key;
 pub(crate) mod tls;
+mod tls_version;
 mod token_verifier;
 mod trust;
 
@@ -33,7 +34,8 @@ pub(crate) use jws::{Jws, JwsError};
 pub(crate) use local_peer::LocalPeer;
 pub(crate) use naming::{Naming, Peer, SubjectField};
 pub(crate) use reload::{Live, Reloader};
-pub(crate) use revocation::{RevocationPolicy, Revocations};
+pub(crate) use revocation::{RevocationPolicy, Revocations, SignedList};
+pub(crate) use tls_version::TlsVersion;
 pub(crate) use token_verifier::TokenRejection;
 pub use token_verifier::{InvalidSigner, TokenVerifier};
 pub(crate) use trust::{Trust, Usage, Verified};

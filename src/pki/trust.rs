@@ -9,7 +9,8 @@ use webpki::{EndEntityCert, ExtendedKeyUsageValidator, KeyPurposeIdIter, KeyUsag
 
 use super::crypto_provider::signature_algorithms;
 use super::{
-    Certificate, Distrust, FileError, Live, Naming, Peer, Reloader, Revocations, read_certificates,
+    Certificate, Distrust, FileError, Live, Naming, Peer, Reloader, Revocations, TlsVersion,
+    read_certificates,
 };
 use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal};
 
@@ -23,6 +24,7 @@ struct Rules {
     /// Only a Group's certificates are checked for revocation.
     revocations: Option<Revocations>,
     naming: Naming,
+    min_tls_version: TlsVersion,
 }
 
 /// What a certificate is presented for.
@@ -51,10 +53,21 @@ impl Trust {
         revocations: Revocations,
         naming: Naming,
     ) -> Self {
+        Self::group_with_tls(anchors, revocations, naming, TlsVersion::default())
+    }
+
+    /// The same, for a Group that says which versions of TLS its Peers use.
+    pub(crate) fn group_with_tls(
+        anchors: Live<Vec<Certificate>>,
+        revocations: Revocations,
+        naming: Naming,
+        min_tls_version: TlsVersion,
+    ) -> Self {
         Self(Arc::new(Rules {
             anchors,
             revocations: Some(revocations),
             naming,
+            min_tls_version,
         }))
     }
 
@@ -64,6 +77,7 @@ impl Trust {
             anchors,
             revocations: None,
             naming: Naming::default(),
+            min_tls_version: TlsVersion::default(),
         }))
     }
 
@@ -105,6 +119,10 @@ impl Trust {
 
     pub(crate) fn naming(&self) -> &Naming {
         &self.0.naming
+    }
+
+    pub(crate) fn min_tls_version(&self) -> TlsVersion {
+        self.0.min_tls_version
     }
 
     pub(crate) fn revocations(&self) -> Option<&Revocations> {
@@ -177,7 +195,7 @@ fn verified_issuers(
     }
 
     let time = UnixTime::since_unix_epoch(Duration::from_secs(at.try_into().unwrap_or(0)));
-    let to_distrust = |error| distrust_for(error, leaf, chain);
+    let to_distrust = |error| distrust_for(error, leaf, chain, usage);
     let end_entity = EndEntityCert::try_from(&chain[0]).map_err(to_distrust)?;
     let path = end_entity
         .verify_for_usage(
@@ -207,6 +225,7 @@ fn distrust_for(
     error: webpki::Error,
     leaf: &Certificate,
     chain: &[CertificateDer<'_>],
+    usage: Usage,
 ) -> Distrust {
     match error {
         webpki::Error::UnknownIssuer => Distrust::UnknownIssuer,
@@ -220,6 +239,17 @@ fn distrust_for(
 
             let subject = expired.as_ref().unwrap_or(leaf).subject.to_string();
             Distrust::Expired { subject, at }
+        }
+        webpki::Error::CertNotValidYet { not_before, .. } => {
+            let start = fsc::rfc3339(not_before.as_secs().cast_signed());
+            Distrust::Invalid(format!("it is not valid until {start}"))
+        }
+        webpki::Error::RequiredEkuNotFoundContext(_) => {
+            let purpose = match usage {
+                Usage::Server => "serverAuth",
+                Usage::Client | Usage::Any => "clientAuth",
+            };
+            Distrust::Invalid(format!("its extended key usage lacks {purpose}"))
         }
         other => Distrust::Invalid(other.to_string()),
     }

@@ -130,7 +130,7 @@ impl Server {
             });
         };
 
-        let stream = tls.acceptor.accept(tcp).await?;
+        let stream = tls.settings.explained(tls.acceptor.accept(tcp)).await?;
         let (_, session) = stream.get_ref();
         let chain = session.peer_certificates();
         let caller = tls

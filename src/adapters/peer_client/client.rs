@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use quick_cache::sync::Cache;
 
+use super::crls_on_demand::CrlsOnDemand;
 use super::manager::ManagerClient;
 use crate::adapters::net::Limits;
 use crate::adapters::proxy::{Protocol, Upstream};
@@ -21,6 +22,8 @@ pub(crate) struct PeerClient {
     local: Arc<LocalPeer>,
     limits: Limits,
     upstreams: Arc<Cache<UpstreamKey, Upstream>>,
+    /// Only a command has this. Elsewhere a job fetches the revocation lists.
+    pub(crate) crls: Option<Arc<CrlsOnDemand>>,
 }
 
 /// It has both identities: a connection is good for one Peer, and a token for one of our certificates.
@@ -38,6 +41,7 @@ impl PeerClient {
             local: Arc::new(local),
             limits,
             upstreams: Arc::new(Cache::new(MAX_UPSTREAMS)),
+            crls: None,
         }
     }
 
@@ -62,7 +66,12 @@ impl PeerClient {
 
     pub(crate) fn manager(&self, peer: &PeerId, address: &Address) -> ManagerClient {
         let upstream = self.upstream(peer, address, Protocol::Auto);
-        ManagerClient::new(upstream, peer.clone(), self.local.clone())
+        ManagerClient::new(
+            upstream,
+            peer.clone(),
+            self.local.clone(),
+            self.crls.clone(),
+        )
     }
 
     /// The server at `address`, which must prove that it is `peer`.

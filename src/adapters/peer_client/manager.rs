@@ -10,6 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::bounds::Bounds;
+use super::crls_on_demand::CrlsOnDemand;
 use super::error::ManagerError;
 use crate::adapters::proxy::Upstream;
 use crate::pki::{Jwks, LocalPeer};
@@ -26,6 +27,7 @@ pub(crate) struct ManagerClient {
     upstream: Upstream,
     peer: PeerId,
     local: Arc<LocalPeer>,
+    crls: Option<Arc<CrlsOnDemand>>,
 }
 
 /// The error form of FSC, or that of OAuth.
@@ -38,11 +40,17 @@ struct Explanation {
 }
 
 impl ManagerClient {
-    pub(super) fn new(upstream: Upstream, peer: PeerId, local: Arc<LocalPeer>) -> Self {
+    pub(super) fn new(
+        upstream: Upstream,
+        peer: PeerId,
+        local: Arc<LocalPeer>,
+        crls: Option<Arc<CrlsOnDemand>>,
+    ) -> Self {
         Self {
             upstream,
             peer,
             local,
+            crls,
         }
     }
 
@@ -72,7 +80,11 @@ impl ManagerClient {
     }
 
     pub(crate) async fn jwks(&self) -> Result<Jwks, ManagerError> {
-        self.get("/.well-known/jwks.json", Bounds::ORDINARY).await
+        let jwks: Jwks = self.get("/.well-known/jwks.json", Bounds::ORDINARY).await?;
+        if let Some(crls) = &self.crls {
+            crls.fetch_for(jwks.chains().collect()).await;
+        }
+        Ok(jwks)
     }
 
     /// The Manager's signed checkpoint over our records. `None` if it has none: that is Kerfstok's own addition.
@@ -167,11 +179,13 @@ impl ManagerClient {
             .body(body)
             .map_err(|error| self.unusable(format!("cannot ask it: {error}")))?;
 
-        match self
-            .upstream
-            .fetch(request, bounds.bytes, bounds.time)
-            .await
-        {
+        let fetch = |request| self.upstream.fetch(request, bounds.bytes, bounds.time);
+        let outcome = match &self.crls {
+            Some(crls) => Box::pin(crls.around(|| fetch(request.clone()))).await,
+            None => fetch(request).await,
+        };
+
+        match outcome {
             Ok(response) if response.status().is_success() => Ok(response),
             Ok(response) => Err(ManagerError::Refused {
                 manager: self.to_string(),

@@ -5,13 +5,17 @@ mod client;
 mod contract_list;
 mod contracts;
 mod crls;
+mod crls_on_demand;
 mod error;
 mod logs;
 mod manager;
+mod stored_crls;
 
 pub(crate) use client::PeerClient;
 pub(crate) use contract_list::{ContractPage, ListedContract};
 pub(crate) use crls::fetch_due_crls;
+pub(crate) use crls_on_demand::{CrlAccess, CrlsOnDemand};
 pub(crate) use error::ManagerError;
 pub(crate) use logs::RemoteLog;
 pub(crate) use manager::ManagerClient;
+pub(crate) use stored_crls::StoredCrls;

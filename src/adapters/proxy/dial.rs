@@ -114,7 +114,7 @@ impl Dialer {
         let name = ServerName::try_from(host.to_owned()).map_err(io::Error::other)?;
 
         let connector = TlsConnector::from(Arc::new(self.tls.config(offered)));
-        let stream = connector.connect(name, tcp).await?;
+        let stream = self.tls.explained(connector.connect(name, tcp)).await?;
 
         let (_, session) = stream.get_ref();
         let chain = session.peer_certificates().unwrap_or_default();

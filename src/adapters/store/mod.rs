@@ -76,6 +76,7 @@ mod losses;
 mod partners;
 mod reconciliations;
 mod retention;
+mod revocation_lists;
 mod seals;
 
 pub(crate) use claimant::Claimant;
@@ -99,6 +100,7 @@ pub(crate) use pages::Reader;
 pub(crate) use partners::{AT_ONCE, Partner};
 pub(crate) use reconciliations::{RunRow, Runs};
 pub(crate) use retention::RetentionRow;
+pub(crate) use revocation_lists::StoredList;
 pub(crate) use rights::Rights;
 pub(crate) use seals::{Milestone, NewSeals, SealState, TreeSeal};
 pub(crate) use settings::StoreSettings;

@@ -11,6 +11,7 @@ const RIGHTS: &[&str] = &[
     "SELECT ON kerfstok_migrations, cuts",
     "SELECT, INSERT, UPDATE ON seals, turns",
     "SELECT, INSERT, DELETE ON old_seals, kept_checkpoints",
+    "SELECT, INSERT, DELETE ON revocation_lists",
     "SELECT, UPDATE (position) ON heads",
     "SELECT, INSERT ON certificates, kerfstok_identity",
     "SELECT, INSERT, UPDATE (changed, content) ON contracts",

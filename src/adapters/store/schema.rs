@@ -218,6 +218,17 @@ diesel::table! {
 }
 
 diesel::table! {
+    revocation_lists (name, part) {
+        name -> Text,
+        part -> BigInt,
+        stored_at -> BigInt,
+        url -> Text,
+        signer -> Binary,
+        content -> Binary,
+    }
+}
+
+diesel::table! {
     counted (position) {
         position -> BigInt,
     }

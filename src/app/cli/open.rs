@@ -45,6 +45,10 @@ pub(super) fn current_user() -> Auditor {
 pub(super) async fn negotiator(files: &PeerFiles<'_>) -> anyhow::Result<Negotiator> {
     let role = role(files.config).context("contracts need a [manager] in the configuration")?;
     let store = wait_for_store(files.config).await?;
+    if let Some(crls) = &files.client.crls {
+        crls.read_stored().await;
+    }
+
     let contracts = ContractCache::open(store.clone()).await?;
     Ok(Negotiator::new(
         role,

@@ -1,11 +1,11 @@
-//! Certificate files, queries, addresses, times and the other short texts.
+//! Certificate files, revocation lists, queries, addresses, times and the other short texts.
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::target::Target;
 use super::test_data::{CERTIFICATE, fixture};
-use crate::pki::{Certificate, Naming, TokenVerifier};
+use crate::pki::{Certificate, Naming, SignedList, TokenVerifier};
 use crate::standards::adl::{DecisionQuery, Pointer};
 use crate::standards::fsc::{Address, Query, Trace, rfc3339};
 use crate::support::{config_values, text, time_input};
@@ -27,6 +27,7 @@ const TYPED: [&str; 9] = [
 
 fn check(input: &[u8]) {
     check_certificate_file(input);
+    check_revocation_list(input);
 
     let text = text::decode_leniently(input);
     check_queries(&text);
@@ -58,6 +59,12 @@ fn check_certificate_file(file: &[u8]) {
     }
 }
 
+/// It is parsed whole before its signature is looked at, and this key has signed no list.
+fn check_revocation_list(der: &[u8]) {
+    let key = CERTIFICATE.public_key.clone();
+    assert!(SignedList::verify(der.to_vec(), "", key).is_none());
+}
+
 fn check_queries(text: &str) {
     if let Ok(query) = Query::parse(text) {
         let cursor = query.cursor.map(|cursor| cursor.to_string());
@@ -87,5 +94,6 @@ fn seeds() -> Vec<Vec<u8>> {
     seeds.push(fixture("peer.pem"));
     seeds.push(fixture("sqlite.root.pem"));
     seeds.push(CERTIFICATE.der.to_vec());
+    seeds.push(include_bytes!("example.crl").to_vec());
     seeds
 }

@@ -1,5 +1,6 @@
 //! A running Peer: the parts that a configuration asks for, wired together.
 
+mod command_files;
 mod components;
 mod jobs;
 mod listener_files;

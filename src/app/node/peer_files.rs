@@ -25,7 +25,8 @@ pub(super) struct CredentialPaths<'a> {
 }
 
 impl<'a> PeerFiles<'a> {
-    pub(crate) fn load(config: &'a Config) -> Result<Self, FileError> {
+    /// The revocation lists are left to the jobs that `serve` starts.
+    pub(super) fn load_for_serving(config: &'a Config) -> Result<Self, FileError> {
         let group = &config.group;
         let peer = &config.peer;
 
@@ -42,6 +43,7 @@ impl<'a> PeerFiles<'a> {
             trust_anchors: config.paths(&group.trust_anchors),
             crls: config.paths(&group.crls),
             revocation: group.revocation,
+            min_tls_version: group.min_tls_version,
             naming: naming(config),
             hosts,
             limits: config.limits,

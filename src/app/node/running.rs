@@ -10,7 +10,7 @@ use super::{ListenerFiles, PeerFiles, jobs, listeners, store_settings};
 use crate::adapters::net::Shutdown;
 use crate::adapters::store::Store;
 use crate::app::config::Config;
-use crate::logic::membership::GroupMember;
+use crate::logic::membership::{GroupMember, ShareCrls};
 use crate::pki::LocalPeer;
 
 pub(crate) struct Node {
@@ -24,7 +24,7 @@ pub(crate) struct Node {
 impl Node {
     /// Returns once every listener accepts connections. Every file is read before the database is touched.
     pub(crate) async fn start(config: &Config) -> anyhow::Result<Self> {
-        let mut peer_files = PeerFiles::load(config)?;
+        let mut peer_files = PeerFiles::load_for_serving(config)?;
         let listener_files = ListenerFiles::load(&mut peer_files)?;
         ensure!(
             !config.listeners().is_empty(),
@@ -35,7 +35,10 @@ impl Node {
         }
 
         let store = open_store(config, peer_files.client.local()).await?;
+        let trust = peer_files.client.local().trust.clone();
+        let share_crls = ShareCrls::open(trust, store.clone()).await;
         let member = GroupMember::start(peer_files.client, peer_files.watched).await;
+        member.jobs().start(share_crls);
         let runtimes = Runtimes::start(config)?;
         let components =
             Components::start(config, &listener_files, &member, store, &runtimes).await?;

@@ -8,7 +8,8 @@ use super::setup_error::SetupError;
 use crate::adapters::net::Limits;
 use crate::adapters::peer_client::PeerClient;
 use crate::pki::{
-    CredentialFiles, FileError, LocalPeer, Naming, Reloader, RevocationPolicy, Revocations, Trust,
+    CredentialFiles, FileError, LocalPeer, Naming, Reloader, RevocationPolicy, Revocations,
+    TlsVersion, Trust,
 };
 use crate::standards::fsc::GroupId;
 
@@ -21,6 +22,7 @@ pub struct GroupMemberBuilder {
     pub(crate) trust_anchors: Vec<PathBuf>,
     pub(crate) crls: Vec<PathBuf>,
     pub(crate) revocation: RevocationPolicy,
+    pub(crate) min_tls_version: TlsVersion,
     pub(crate) naming: Naming,
     /// The names under which other Peers reach us. A renewal that drops one of them is not taken into use.
     pub(crate) hosts: Vec<String>,
@@ -40,6 +42,7 @@ impl GroupMember {
             trust_anchors: Vec::new(),
             crls: Vec::new(),
             revocation: RevocationPolicy::default(),
+            min_tls_version: TlsVersion::default(),
             naming: Naming::default(),
             hosts: Vec::new(),
             limits: Limits::default(),
@@ -84,6 +87,12 @@ impl GroupMemberBuilder {
         self
     }
 
+    /// Speaks only TLS 1.3 with other Peers, in both directions. By default TLS 1.2 is allowed too.
+    pub fn require_tls_1_3(mut self) -> Self {
+        self.min_tls_version = TlsVersion::Tls13;
+        self
+    }
+
     /// The field of a certificate's subject that holds the Peer ID in this Group, by name or OID. The default is
     /// `serialNumber`.
     pub fn peer_id_field(mut self, field: &str) -> Result<Self, SetupError> {
@@ -110,7 +119,7 @@ impl GroupMemberBuilder {
         let mut reloader = Reloader::default();
         let anchors = Trust::watch_anchors(self.trust_anchors, &mut reloader)?;
         let revocations = Revocations::load(self.crls, self.revocation, &mut reloader)?;
-        let trust = Trust::group(anchors, revocations, self.naming);
+        let trust = Trust::group_with_tls(anchors, revocations, self.naming, self.min_tls_version);
         let local = LocalPeer::load(
             self.group,
             trust,

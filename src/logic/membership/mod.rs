@@ -7,6 +7,8 @@ mod member;
 #[cfg(feature = "cli")]
 mod renewal_job;
 mod setup_error;
+#[cfg(feature = "cli")]
+mod share_crls_job;
 
 pub use builder::GroupMemberBuilder;
 pub(crate) use certificate_jobs::{CredentialInUse, WatchedFiles};
@@ -15,3 +17,5 @@ pub use member::GroupMember;
 #[cfg(feature = "cli")]
 pub(crate) use renewal_job::RememberRenewals;
 pub use setup_error::SetupError;
+#[cfg(feature = "cli")]
+pub(crate) use share_crls_job::ShareCrls;

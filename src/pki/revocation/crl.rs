@@ -1,20 +1,21 @@
 //! One certificate revocation list.
 
-use std::collections::{HashMap, HashSet};
+use std::cmp::Ordering;
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use x509_parser::extensions::IssuingDistributionPoint;
-use x509_parser::oid_registry::OID_X509_EXT_DELTA_CRL_INDICATOR;
-use x509_parser::prelude::{
-    CertificateRevocationList, FromDer, ParsedExtension, SubjectPublicKeyInfo,
-};
+use x509_parser::num_bigint::BigUint;
+use x509_parser::prelude::{CertificateRevocationList, FromDer, SubjectPublicKeyInfo};
 
-use crate::pki::certificate::{Name, http_urls};
+use super::entries::{Status, own_entries};
+use super::scope::Scope;
+use crate::pki::certificate::Name;
 use crate::pki::crypto_provider::signature_algorithms;
 use crate::pki::file_contents::FileContents;
 use crate::pki::{Certificate, FileError};
+use crate::standards::fsc::sha256;
 use crate::support::metrics::METRICS;
 
 /// A parsed list. It says nothing about a certificate until [`Crl::is_from`] holds for that certificate's issuer.
@@ -26,13 +27,15 @@ pub(crate) struct Crl {
     /// The Unix second by which the issuer promises a newer list.
     pub(crate) next_update: Option<i64>,
     /// The Unix second in which it was issued.
-    this_update: i64,
-    revoked_serials: HashSet<Vec<u8>>,
-    /// False for a delta, and for a list of only CAs or only some reasons.
-    is_complete: bool,
-    /// If not empty, the list is only about the certificates that name one of these distribution points.
-    partition_urls: Vec<String>,
-    der: Vec<u8>,
+    pub(super) this_update: i64,
+    /// It rises with each list, if the CA numbers them.
+    number: Option<BigUint>,
+    /// By serial number.
+    entries: HashMap<Vec<u8>, Status>,
+    scope: Scope,
+    pub(super) der: Vec<u8>,
+    /// The SHA-256 of `der`.
+    pub(super) digest: [u8; 32],
     /// Whether each public key that was tried has signed this list. Only keys that chain to a trust anchor are tried.
     tried_keys: Mutex<HashMap<Vec<u8>, bool>>,
 }
@@ -53,27 +56,25 @@ impl Crl {
         Ok(crls)
     }
 
-    fn parse(der: Vec<u8>, origin: &str) -> Option<Self> {
+    pub(super) fn parse(der: Vec<u8>, origin: &str) -> Option<Self> {
         let (_, list) = CertificateRevocationList::from_der(&der).ok()?;
 
-        let scope = scope_of(&list);
-        let partition_urls = match scope {
-            Some(scope) => http_urls(scope.distribution_point.as_ref()),
-            None => Vec::new(),
+        let scope = Scope::of(&list);
+        let entries = if scope.is_about_attributes {
+            HashMap::new()
+        } else {
+            own_entries(&list)
         };
-        let revoked_serials = list
-            .iter_revoked_certificates()
-            .map(|revoked| revoked.raw_serial().to_vec())
-            .collect();
 
         Some(Self {
             origin: origin.to_owned(),
             issuer: list.issuer().into(),
             next_update: list.next_update().map(|time| time.timestamp()),
             this_update: list.last_update().timestamp(),
-            revoked_serials,
-            is_complete: !is_delta(&list) && !scope.is_some_and(is_partial),
-            partition_urls,
+            number: list.crl_number().cloned(),
+            entries,
+            scope,
+            digest: sha256(&der),
             tried_keys: Mutex::default(),
             der,
         })
@@ -83,19 +84,49 @@ impl Crl {
         self.next_update.is_none_or(|next| now <= next)
     }
 
-    pub(super) fn is_older_than(&self, other: &Self) -> bool {
-        self.this_update < other.this_update
+    /// Where the number and the date disagree, as when a CA has begun to count anew, neither list is later.
+    pub(super) fn is_later_than(&self, other: &Self) -> bool {
+        let by_number = self.number.cmp(&other.number);
+        let by_date = self.this_update.cmp(&other.this_update);
+        by_number.is_ge() && by_date.is_ge() && by_number.then(by_date) == Ordering::Greater
     }
 
-    pub(super) fn revokes(&self, certificate: &Certificate) -> bool {
-        self.revoked_serials.contains(&certificate.serial)
+    /// Whether `other`, which is from the same CA, says nothing that still matters beside this list.
+    pub(super) fn replaces(&self, other: &Self) -> bool {
+        if !self.scope.includes(&other.scope) {
+            return false;
+        }
+        if self.number != other.number || self.this_update != other.this_update {
+            return self.is_later_than(other);
+        }
+
+        // Nothing says which of the two came first, so no entry may be lost. The digest makes all replicas pick alike.
+        let rank = |crl: &Self| (crl.entries.len(), crl.next_update, crl.digest);
+        let is_repeated = |(serial, status)| self.entries.get(serial) >= Some(status);
+        rank(self) > rank(other) && other.entries.iter().all(is_repeated)
     }
 
-    /// Whether `leaf` would be on this list if it were revoked, so that its absence shows that it is not.
-    pub(super) fn covers(&self, leaf: &Certificate) -> bool {
-        let is_in_partition = |url| self.partition_urls.contains(url);
-        self.is_complete
-            && (self.partition_urls.is_empty() || leaf.crl_urls.iter().any(is_in_partition))
+    /// Whether it shuts the certificate out, given all the lists of the same CA.
+    pub(super) fn revokes(&self, certificate: &Certificate, all: &[&Self]) -> bool {
+        match self.entries.get(&certificate.serial) {
+            None | Some(Status::Released) => false,
+            Some(Status::OnHold) => !all.iter().any(|crl| crl.ends_hold(certificate, self)),
+            Some(Status::Revoked) => true,
+        }
+    }
+
+    fn ends_hold(&self, certificate: &Certificate, holder: &Self) -> bool {
+        let says_so = match self.entries.get(&certificate.serial) {
+            None => self.scope.includes(&holder.scope),
+            Some(Status::Released) => self.scope.has_same_limits(&holder.scope),
+            Some(Status::OnHold | Status::Revoked) => false,
+        };
+        says_so && self.is_later_than(holder)
+    }
+
+    /// Whether it shows that `leaf`, which is not on it, is not revoked now.
+    pub(super) fn vouches_for(&self, leaf: &Certificate, now: i64) -> bool {
+        self.is_current(now) && self.scope.covers(leaf)
     }
 
     pub(super) fn is_from(&self, issuer: &Certificate) -> bool {
@@ -109,12 +140,16 @@ impl Crl {
             return has_signed;
         }
 
-        let has_signed = signature_matches(&self.der, public_key);
+        let has_signed = self.signature_matches(public_key);
         if !has_signed {
             METRICS.task_failed("crl", self.forgery_error());
         }
         tried_keys.insert(public_key.to_vec(), has_signed);
         has_signed
+    }
+
+    pub(super) fn signature_matches(&self, public_key: &[u8]) -> bool {
+        signature_matches(&self.der, public_key)
     }
 
     /// The public keys that were found to have signed this list.
@@ -141,32 +176,6 @@ impl Crl {
         );
         FileError::new(Path::new(&self.origin), problem)
     }
-}
-
-/// The extension with which a list limits itself to some of its issuer's certificates.
-fn scope_of<'a>(
-    list: &'a CertificateRevocationList<'_>,
-) -> Option<&'a IssuingDistributionPoint<'a>> {
-    for extension in list.extensions() {
-        if let ParsedExtension::IssuingDistributionPoint(scope) = extension.parsed_extension() {
-            return Some(scope);
-        }
-    }
-    None
-}
-
-/// Whether it may leave out a revoked leaf.
-fn is_partial(scope: &IssuingDistributionPoint<'_>) -> bool {
-    scope.only_contains_ca_certs
-        || scope.only_contains_attribute_certs
-        || scope.only_some_reasons.is_some()
-}
-
-/// Whether it holds only the changes since another list.
-fn is_delta(list: &CertificateRevocationList<'_>) -> bool {
-    list.extensions()
-        .iter()
-        .any(|extension| extension.oid == OID_X509_EXT_DELTA_CRL_INDICATOR)
 }
 
 fn signature_matches(crl_der: &[u8], public_key: &[u8]) -> bool {

@@ -1,6 +1,7 @@
 //! Certificate revocation lists (CRLs): from files, and from the distribution points of trusted certificates.
 //!
-//! Nothing here waits for the network. A check notes which lists it lacks, and a background job fetches them.
+//! Nothing here waits for the network. A check notes which lists it lacks, and a background job fetches them. A command
+//! fetches them itself.
 //!
 //! # Why not webpki's checks
 //!
@@ -21,6 +22,11 @@
 
 mod crl;
 mod distribution_point;
+mod entries;
+mod newest;
 mod revocations;
+mod scope;
+mod signed_list;
 
 pub(crate) use revocations::{RevocationPolicy, Revocations};
+pub(crate) use signed_list::SignedList;

@@ -1,5 +1,6 @@
 //! TLS for the connections that we make.
 
+use std::io;
 use std::sync::Arc;
 
 use rustls::client::danger::{ServerCertVerified, ServerCertVerifier};
@@ -9,9 +10,10 @@ use rustls::sign::CertifiedKey;
 use rustls::{ClientConfig, Error, OtherError, SignatureScheme, SupportedProtocolVersion};
 
 use super::any_server::AnyServer;
+use super::failure::explained;
 use super::handshake::{verify_handshake_signatures, whole_chain};
 use crate::pki::crypto_provider::PROVIDER;
-use crate::pki::{Credential, Distrust, Live, Trust, Usage, Verified};
+use crate::pki::{Credential, Distrust, Live, TlsVersion, Trust, Usage, Verified};
 use crate::standards::fsc::PeerId;
 
 /// Whom a client expects, and how it proves itself.
@@ -37,7 +39,7 @@ pub(crate) enum ExpectedServer {
 impl ClientTls {
     /// `protocols` are the versions of HTTP on offer, the preferred one first.
     pub(crate) fn config(&self, protocols: &[&[u8]]) -> ClientConfig {
-        self.config_for_versions(protocols, rustls::DEFAULT_VERSIONS)
+        self.config_for_versions(protocols, self.min_version().and_later())
     }
 
     /// The same, with only these versions of TLS, of which there must be at least one.
@@ -64,6 +66,21 @@ impl ClientTls {
         config.resumption = Resumption::disabled();
         config
     }
+
+    /// Runs a handshake with a server, and puts its failure in words.
+    pub(crate) async fn explained<T>(
+        &self,
+        handshake: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<T> {
+        explained(handshake, self.min_version()).await
+    }
+
+    fn min_version(&self) -> TlsVersion {
+        match &self.server {
+            ExpectedServer::Peer(trust, _) => trust.min_tls_version(),
+            _ => TlsVersion::default(),
+        }
+    }
 }
 
 impl ExpectedServer {
@@ -77,6 +94,9 @@ impl ExpectedServer {
             Self::Peer(trust, expected) => {
                 let verified = verify_for_host(trust, chain, host)?;
                 verified.require_peer(expected)?;
+                if let Some(revocations) = trust.revocations() {
+                    revocations.require_tried()?;
+                }
                 verified
             }
             Self::Host(trust) => verify_for_host(trust, chain, host)?,

@@ -1,9 +1,11 @@
-//! TLS configurations: versions 1.2 and 1.3, with rustls's suites, which are all forward-secret.
+//! TLS configurations: versions 1.2 and 1.3, or 1.3 alone if the Group says so, with rustls's suites, which are
+//! all forward-secret.
 //!
 //! Sessions are never resumed. A resumed session skips verification, and connections here are long-lived anyway.
 
 mod any_server;
 mod client;
+mod failure;
 mod handshake;
 mod server;
 

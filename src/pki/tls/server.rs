@@ -1,5 +1,6 @@
 //! TLS for our listeners.
 
+use std::io;
 use std::sync::Arc;
 
 use rustls::pki_types::{CertificateDer, UnixTime};
@@ -8,9 +9,10 @@ use rustls::server::{ClientHello, NoServerSessionStorage, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use rustls::{CertificateError, DistinguishedName, Error, OtherError, ServerConfig};
 
+use super::failure::{explained, note_refusal};
 use super::handshake::{verify_handshake_signatures, whole_chain};
 use crate::pki::crypto_provider::PROVIDER;
-use crate::pki::{Credential, Distrust, Live, Trust, Usage, Verified};
+use crate::pki::{Credential, Distrust, Live, TlsVersion, Trust, Usage, Verified};
 
 /// How a listener proves itself, and whom it lets in.
 #[derive(Debug, Clone)]
@@ -34,8 +36,8 @@ impl ServerTls {
     /// `protocols` are the versions of HTTP on offer, the preferred one first.
     pub(crate) fn config(&self, protocols: &[&[u8]]) -> Arc<ServerConfig> {
         let mut config = ServerConfig::builder_with_provider(PROVIDER.clone())
-            .with_safe_default_protocol_versions()
-            .expect("the default provider has the default versions")
+            .with_protocol_versions(self.min_version().and_later())
+            .expect("the default provider has every version")
             .with_client_cert_verifier(Arc::new(self.clients.clone()))
             .with_cert_resolver(Arc::new(self.credential.clone()));
 
@@ -44,9 +46,29 @@ impl ServerTls {
         config.send_tls13_tickets = 0;
         Arc::new(config)
     }
+
+    /// Runs a handshake with a client. If that is refused, the error says who it claims to be.
+    pub(crate) async fn explained<T>(
+        &self,
+        handshake: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<T> {
+        explained(handshake, self.min_version()).await
+    }
+
+    fn min_version(&self) -> TlsVersion {
+        let trust = self.clients.trust();
+        trust.map(Trust::min_tls_version).unwrap_or_default()
+    }
 }
 
 impl Clients {
+    fn trust(&self) -> Option<&Trust> {
+        match self {
+            Self::Anyone => None,
+            Self::MaybeCertified(trust) | Self::Certified(trust) => Some(trust),
+        }
+    }
+
     /// Verifies the chain that a client has shown. `None` for a client that is let in without one.
     pub(crate) fn identify(
         &self,
@@ -85,7 +107,12 @@ impl ClientCertVerifier for Clients {
         let chain = whole_chain(leaf, intermediates);
         match self.identify(Some(&chain)) {
             Ok(_) => Ok(ClientCertVerified::assertion()),
-            Err(distrust) => Err(Error::InvalidCertificate(certificate_error(distrust))),
+            Err(distrust) => {
+                if let Some(trust) = self.trust() {
+                    note_refusal(leaf, trust.naming(), &distrust);
+                }
+                Err(Error::InvalidCertificate(certificate_error(distrust)))
+            }
         }
     }
 

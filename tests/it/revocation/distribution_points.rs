@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::access::{gets_in, until_shut_out};
 use super::crl_file::forged_list;
+use super::handmade::issue_at;
 use crate::support::pki::Identity;
 use crate::support::prelude::*;
 use crate::support::server::Server;
@@ -55,8 +56,10 @@ async fn an_untrusted_certificate_makes_us_fetch_nothing() {
 }
 
 fn issue_pointing_to(server: &Server, ca: &Arc<Identity>, name: &str) -> Arc<Identity> {
-    let uris = vec![server.http() + "/ca.crl"];
-    ca.issue_with(name, "00000001000000000007", new_key(), |params| {
-        params.crl_distribution_points = vec![rcgen::CrlDistributionPoint { uris }];
-    })
+    issue_at(
+        &(server.http() + "/ca.crl"),
+        ca,
+        name,
+        "00000001000000000007",
+    )
 }

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use crate::app::config::rules::require;
 use crate::app::config::values::RelativePath;
-use crate::pki::{RevocationPolicy, SubjectField};
+use crate::pki::{RevocationPolicy, SubjectField, TlsVersion};
 use crate::standards::fsc::{GroupId, TransactionIdFormat};
 use crate::support::config_values;
 
@@ -18,6 +18,8 @@ pub(crate) struct GroupSection {
     pub(crate) crls: Vec<RelativePath>,
     #[serde(default)]
     pub(crate) revocation: RevocationPolicy,
+    #[serde(default)]
+    pub(crate) min_tls_version: TlsVersion,
     #[serde(default)]
     pub(crate) transaction_id: TransactionIdFormat,
     pub(crate) peer_id_field: Option<SubjectField>,

@@ -4,9 +4,11 @@ use clap::Args;
 
 use super::report::Report;
 use super::{
-    addresses, contracts, database, expiry, history, managers, restart, revocation, services,
+    addresses, contracts, database, expiry, history, key_sizes, managers, restart, revocation,
+    services,
 };
 use crate::adapters::export::Format;
+use crate::adapters::peer_client::CrlAccess;
 use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::config::Config;
@@ -49,7 +51,7 @@ async fn check_everything(config: &Config, report: &mut Report) {
     database::check(config, report).await;
 
     // All other checks need this Peer's certificate.
-    let mut files = match PeerFiles::load(config) {
+    let mut files = match PeerFiles::load_for_command(config, CrlAccess::Read) {
         Ok(files) => files,
         Err(error) => {
             report.fail("certificate", error);
@@ -70,6 +72,7 @@ async fn check_everything(config: &Config, report: &mut Report) {
     // Loaded before the check of expiry, because this adds the listeners' certificates to `files`.
     let listener_files = ListenerFiles::load(&mut files);
     expiry::check(&files, report);
+    key_sizes::check(&files, report);
     match listener_files {
         Ok(listener_files) => services::check(&listener_files, report).await,
         Err(error) => report.fail("files", error),

@@ -8,6 +8,7 @@ mod contracts;
 mod database;
 mod expiry;
 mod history;
+mod key_sizes;
 mod managers;
 mod report;
 mod restart;

@@ -1,7 +1,6 @@
 //! Are the revocation lists there and current, and does our own certificate pass with them?
 
 use super::report::Report;
-use crate::adapters::peer_client::fetch_due_crls;
 use crate::app::node::PeerFiles;
 use crate::pki::{Certificate, LocalPeer, Trust, Usage};
 use crate::standards::fsc::{self, rfc3339};
@@ -11,9 +10,11 @@ const REVOCATION: &str = "revocation";
 pub(super) async fn check(files: &PeerFiles<'_>, report: &mut Report) {
     let local = files.client.local();
 
-    for failure in fetch_due_crls(&local.trust, files.config.limits).await {
-        let advice = "let this machine reach it, or put a copy in `group.crls`";
-        report.warn(REVOCATION, format!("{failure}; {advice}"));
+    if let Some(crls) = &files.client.crls {
+        for failure in crls.fetch().await {
+            let advice = "let this machine reach it, or put a copy in `group.crls`";
+            report.warn(REVOCATION, format!("{failure}; {advice}"));
+        }
     }
 
     check_lists(&local.trust, report);
@@ -21,10 +22,14 @@ pub(super) async fn check(files: &PeerFiles<'_>, report: &mut Report) {
 }
 
 fn check_lists(trust: &Trust, report: &mut Report) {
-    let lists = match trust.revocations() {
-        Some(revocations) => revocations.lists(),
-        None => Vec::new(),
+    let Some(revocations) = trust.revocations() else {
+        return;
     };
+    for warning in revocations.older_files() {
+        report.warn(REVOCATION, warning);
+    }
+
+    let lists = revocations.lists();
     if lists.is_empty() {
         report.warn(
             REVOCATION,
