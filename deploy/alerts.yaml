@@ -64,6 +64,10 @@ groups:
         expr: kerfstok_contracts_expiring > 0
         labels: {severity: warning}
         annotations: {summary: "A contract without a successor ends within 30 days"}
+      - alert: KerfstokSignerRevoked
+        expr: kerfstok_contracts_with_revoked_signer > 0
+        labels: {severity: warning}
+        annotations: {summary: "A contract was signed with a certificate that is now revoked; run kerfstok check"}
       - alert: KerfstokDeliveryStuck
         expr: kerfstok_deliveries_stuck > 0
         for: 1h

@@ -16,6 +16,8 @@ use super::text::quoted;
 
 /// The deepest nesting that is read. It only guards the stack: what may be stored has a lower limit.
 const MAX_DEPTH: usize = 512;
+/// Up to here a double tells all integers apart, so I-JSON allows no larger ones.
+const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
 /// The name under which serde_json hands over the text of a value.
 pub(crate) const RAW_VALUE: &str = "$serde_json::private::RawValue";
 
@@ -30,6 +32,14 @@ pub(crate) struct Lenient(pub(crate) Value);
 #[derive(Debug)]
 pub(crate) struct Exact(pub(crate) Value);
 
+/// For JSON that is signed. It is read as [`Lenient`] does, with a note if another reader may take it differently.
+#[derive(Debug)]
+pub(crate) struct Examined {
+    pub(crate) value: Value,
+    /// How it breaks the rules of I-JSON (RFC 7493), if it does.
+    pub(crate) ambiguity: Option<String>,
+}
+
 /// A value that is left as text, to be read by itself. Unlike serde_json's `RawValue` it takes every member name.
 pub(crate) struct Unparsed<'a>(pub(crate) &'a str);
 
@@ -37,6 +47,8 @@ pub(crate) struct Unparsed<'a>(pub(crate) &'a str);
 enum Loss {
     Allowed,
     Refused,
+    /// Also what we could keep, and I-JSON forbids because others may not.
+    RefusedForAnyReader,
 }
 
 /// For `#[serde(deserialize_with)]`.
@@ -94,6 +106,22 @@ impl<'de> Deserialize<'de> for Exact {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = deserializer.deserialize_newtype_struct(RAW_VALUE, TextVisitor(Loss::Refused));
         value.map(Self)
+    }
+}
+
+impl Examined {
+    pub(crate) fn of(text: &str) -> Result<Self, String> {
+        Ok(Self {
+            value: Reader::read(text, Loss::Allowed)?,
+            ambiguity: Reader::read(text, Loss::RefusedForAnyReader).err(),
+        })
+    }
+}
+
+impl<'de> Deserialize<'de> for Examined {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let Unparsed(text) = Unparsed::deserialize(deserializer)?;
+        Self::of(text).map_err(Error::custom)
     }
 }
 
@@ -182,6 +210,9 @@ impl<'a> Reader<'a> {
             let name = self.string()?;
             let value = self.value(depth + 1)?;
 
+            if self.loss == Loss::RefusedForAnyReader && members.contains_key(&name) {
+                return Err(format!("the member {} is there twice", quoted(&name)));
+            }
             let is_contradicted = members.get(&name).is_some_and(|first| *first != value);
             if is_contradicted && self.loss == Loss::Refused {
                 return Err(format!("the member {} has two values", quoted(&name)));
@@ -217,6 +248,12 @@ impl<'a> Reader<'a> {
         let (word, rest) = self.rest.split_at(length);
         self.rest = rest;
 
+        if self.loss == Loss::RefusedForAnyReader && is_unsafe_integer(word) {
+            return Err(format!(
+                "the integer {} is beyond ±{MAX_SAFE_INTEGER}; write it as a string",
+                quoted(word)
+            ));
+        }
         match serde_json::from_str(word) {
             Ok(value) if self.loss == Loss::Allowed || !is_rounded_integer(word, &value) => {
                 Ok(value)
@@ -243,6 +280,12 @@ impl<'a> Reader<'a> {
 /// In valid JSON these say nothing that the brackets do not.
 fn is_separator(character: char) -> bool {
     matches!(character, ',' | ':' | ' ' | '\t' | '\r' | '\n')
+}
+
+fn is_unsafe_integer(word: &str) -> bool {
+    let digits = word.trim_start_matches('-');
+    let is_integer = digits.bytes().all(|byte| byte.is_ascii_digit());
+    is_integer && !digits.parse().is_ok_and(|n: u64| n <= MAX_SAFE_INTEGER)
 }
 
 /// An integer beyond 64 bits becomes a double. It survives if that double is the same number, and is also written so.

@@ -33,6 +33,7 @@ pub(crate) struct Metrics {
     pub(crate) records_foreign: Counter,
     pub(crate) decisions_rejected: Counter,
     pub(crate) contracts_expiring: Gauge,
+    pub(crate) contracts_with_revoked_signer: Gauge,
     pub(crate) deliveries_stuck: Gauge,
     pub(crate) reconciliation_findings: Family<FixedLabels<1>, Gauge>,
     pub(crate) reconciliations_failed: Gauge,
@@ -124,6 +125,10 @@ impl Metrics {
             contracts_expiring: registrar.add(
                 "contracts_expiring",
                 "Valid contracts that end soon without a successor",
+            ),
+            contracts_with_revoked_signer: registrar.add(
+                "contracts_with_revoked_signer",
+                "Contracts that have not ended, and were accepted with a certificate that is now revoked",
             ),
             deliveries_stuck: registrar.add(
                 "deliveries_stuck",

@@ -84,3 +84,4 @@ mod seals;
 mod settings;
 #[cfg(feature = "cli")]
 mod traffic;
+mod unreadable_records;

@@ -73,6 +73,8 @@ async fn each_background_job_exports_the_time_of_its_last_success() {
         ("reload", ""),
         ("seal", "decisions"),
         ("seal", "records"),
+        ("signatures", "renew"),
+        ("signatures", "revoked"),
         ("token_signers", "fetch"),
         ("token_signers", "recheck"),
     ] {

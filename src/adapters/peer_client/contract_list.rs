@@ -12,7 +12,7 @@ use super::bounds::Bounds;
 use super::error::ManagerError;
 use super::manager::ManagerClient;
 use crate::standards::fsc::contract::{Content, SignatureType, Signatures};
-use crate::support::free_json::{self, Unparsed};
+use crate::support::free_json::{Examined, Unparsed};
 use crate::support::other_clocks;
 
 /// So many contracts of the largest size fit in a page.
@@ -46,9 +46,9 @@ struct PaginationJson {
 }
 
 #[derive(Deserialize)]
-struct ContractJson<'a> {
-    #[serde(borrow, alias = "contract_content")]
-    content: Unparsed<'a>,
+struct ContractJson {
+    content: Option<Examined>,
+    contract_content: Option<Examined>,
     signatures: SignaturesJson,
 }
 
@@ -102,8 +102,7 @@ fn page_target(cursor: &str) -> String {
 
 fn read_entry(Unparsed(entry): Unparsed<'_>) -> Option<ListedContract> {
     let listed: ContractJson = serde_json::from_str(entry).ok()?;
-    let json = free_json::parse(listed.content.0).ok()?;
-    let content = Content::parse(&json).ok()?;
+    let content = Content::from_members(listed.content, listed.contract_content).ok()?;
 
     let by_kind = [
         (SignatureType::Accept, listed.signatures.accept),

@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use super::bounds::Bounds;
 use super::error::ManagerError;
 use super::manager::ManagerClient;
+use super::older_managers::{after_both_names, may_want_older_name, names_the_member, with_advice};
 use crate::standards::fsc::contract::{Content, KnownPeer, ServiceListing, SignatureType};
 use crate::standards::fsc::{Address, MAX_PAGE, PeerId, header};
 use crate::support::free_json::Lenient;
@@ -19,8 +20,17 @@ const MAX_PAGES: usize = 100;
 /// The content goes out as it is stored, without being parsed again.
 #[derive(Serialize)]
 struct SignedContent<'a> {
-    content: &'a Content,
+    #[serde(flatten)]
+    content: NamedContent<'a>,
     signature: &'a str,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "snake_case")]
+enum NamedContent<'a> {
+    Content(&'a Content),
+    /// The name before Core 2.0.0, which some Managers of 2.0.0 have kept.
+    ContractContent(&'a Content),
 }
 
 impl ManagerClient {
@@ -41,8 +51,7 @@ impl ManagerClient {
         content: &Content,
         jws: &str,
     ) -> Result<(), ManagerError> {
-        let request = self.request(Method::POST, "/contracts");
-        self.send_signature(request, our_address, content, jws)
+        self.send_signature(Method::POST, "/contracts", our_address, content, jws)
             .await
     }
 
@@ -54,26 +63,46 @@ impl ManagerClient {
         kind: SignatureType,
         jws: &str,
     ) -> Result<(), ManagerError> {
-        let request = self.request(Method::PUT, &format!("/contracts/{}/{kind}", content.hash));
-        self.send_signature(request, our_address, content, jws)
+        let target = format!("/contracts/{}/{kind}", content.hash);
+        self.send_signature(Method::PUT, &target, our_address, content, jws)
             .await
     }
 
     async fn send_signature(
         &self,
-        request: http::request::Builder,
+        method: Method,
+        target: &str,
         our_address: &Address,
         content: &Content,
-        jws: &str,
+        signature: &str,
     ) -> Result<(), ManagerError> {
-        let request = request
-            .header(header::MANAGER_ADDRESS, our_address.to_string())
-            .header(CONTENT_TYPE, "application/json");
-        let body = SignedContent {
-            content,
-            signature: jws,
+        let send = |content| {
+            let request = self
+                .request(method.clone(), target)
+                .header(header::MANAGER_ADDRESS, our_address.to_string());
+            self.send_signed(request, SignedContent { content, signature })
         };
-        let body = serde_json::to_vec(&body).map_err(|error| self.unusable(error))?;
+
+        let Err(first) = send(NamedContent::Content(content)).await else {
+            return Ok(());
+        };
+        if !may_want_older_name(&first) {
+            return Err(with_advice(first, false));
+        }
+
+        let knows_older_name_only = names_the_member(&first);
+        let outcome = send(NamedContent::ContractContent(content)).await;
+        outcome
+            .map_err(|second| with_advice(after_both_names(first, second), knows_older_name_only))
+    }
+
+    async fn send_signed(
+        &self,
+        request: http::request::Builder,
+        signed: SignedContent<'_>,
+    ) -> Result<(), ManagerError> {
+        let request = request.header(CONTENT_TYPE, "application/json");
+        let body = serde_json::to_vec(&signed).map_err(|error| self.unusable(error))?;
 
         self.send(request, body.into(), Bounds::ORDINARY).await?;
         Ok(())

@@ -27,6 +27,19 @@ impl ManagerError {
             Self::Unusable { .. } => false,
         }
     }
+
+    /// Whether it has refused something because it has that already.
+    pub(crate) fn says_it_exists(&self) -> bool {
+        let Self::Refused {
+            status,
+            explanation,
+            ..
+        } = self
+        else {
+            return false;
+        };
+        *status == StatusCode::CONFLICT || explanation.to_lowercase().contains("already")
+    }
 }
 
 fn is_transient_status(status: StatusCode) -> bool {

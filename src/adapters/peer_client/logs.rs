@@ -5,12 +5,11 @@
 
 use std::collections::HashMap;
 
-use serde::Deserialize;
-
 use super::bounds::Bounds;
 use super::error::ManagerError;
+use super::log_entry::{LogEntry, RemotePage};
 use super::manager::ManagerClient;
-use crate::standards::fsc::{MAX_PAGE, Order, Pagination, Query, Record};
+use crate::standards::fsc::{MAX_PAGE, Order, Query, Record};
 
 /// How many empty pages in a row, each with a new cursor, are taken for the end.
 const MAX_EMPTY_PAGES: usize = 20;
@@ -23,9 +22,9 @@ pub(crate) struct RemoteLog {
     /// Empty for the first page.
     cursor: String,
     /// What has been given from the page at `cursor`. The last page is asked again until it has a successor.
-    given: Vec<Record>,
+    given: Vec<LogEntry>,
     /// The page before that, to notice a cursor that is ignored.
-    previous_page: Vec<Record>,
+    previous_page: Vec<LogEntry>,
     circles: CircleDetector,
     edge: Edge,
     /// The end was reached, and the caller has yet to be told so.
@@ -43,7 +42,7 @@ enum Paging {
 struct Edge {
     second: i64,
     /// The records of that second that have been given, up to a page of them.
-    given: Vec<Record>,
+    given: Vec<LogEntry>,
 }
 
 /// Where a page by time starts.
@@ -63,20 +62,6 @@ struct CircleDetector {
     cursors_seen: u64,
 }
 
-struct RemotePage {
-    records: Vec<Record>,
-    /// Empty on the last page.
-    next_cursor: String,
-}
-
-#[derive(Deserialize)]
-struct Answer {
-    /// Go writes an empty list as null. The member itself must be there.
-    #[serde(deserialize_with = "Option::deserialize")]
-    records: Option<Vec<Record>>,
-    pagination: Option<Pagination>,
-}
-
 impl RemoteLog {
     pub(crate) fn new(manager: ManagerClient, mut query: Query) -> Self {
         query.limit = MAX_PAGE;
@@ -93,8 +78,27 @@ impl RemoteLog {
         }
     }
 
-    /// The next records, or none at the end. Asked again later, an ascending walk gives what has come since.
+    /// As [`Self::next_entries`], with a warning in place of each record that cannot be read.
     pub(crate) async fn next(&mut self) -> Result<Vec<Record>, ManagerError> {
+        loop {
+            let entries = self.next_entries().await?;
+            let is_end = entries.is_empty();
+
+            let mut records = Vec::new();
+            for entry in entries {
+                match entry {
+                    LogEntry::Record(record) => records.push(record),
+                    LogEntry::Unreadable(unreadable) => tracing::warn!("left out: {unreadable}"),
+                }
+            }
+            if is_end || !records.is_empty() {
+                return Ok(records);
+            }
+        }
+    }
+
+    /// The next entries, or none at the end. Asked again later, an ascending walk gives what has come since.
+    pub(crate) async fn next_entries(&mut self) -> Result<Vec<LogEntry>, ManagerError> {
         for _ in 0..MAX_EMPTY_PAGES {
             // The end is told once. The next call asks the Manager again.
             if self.at_end {
@@ -114,20 +118,20 @@ impl RemoteLog {
         Ok(Vec::new())
     }
 
-    async fn next_by_cursor(&mut self) -> Result<Vec<Record>, ManagerError> {
+    async fn next_by_cursor(&mut self) -> Result<Vec<LogEntry>, ManagerError> {
         let page = self.fetch(&self.query, &self.cursor).await?;
-        if self.shows_cursor_is_ignored(&page.records) {
+        if self.shows_cursor_is_ignored(&page.entries) {
             self.paging = Paging::ByTime;
             return Ok(Vec::new());
         }
 
-        let fresh = without(page.records.clone(), &self.given);
+        let fresh = without(page.entries.clone(), &self.given);
         self.move_past(page)?;
         Ok(fresh)
     }
 
     /// Whether a new cursor has given the page before it again.
-    fn shows_cursor_is_ignored(&self, records: &[Record]) -> bool {
+    fn shows_cursor_is_ignored(&self, records: &[LogEntry]) -> bool {
         let previous = &self.previous_page;
         let Some(first) = previous.first() else {
             return false;
@@ -143,16 +147,16 @@ impl RemoteLog {
     fn move_past(&mut self, page: RemotePage) -> Result<(), ManagerError> {
         // Paging does not apply to a search by Transaction ID, so there a cursor counts only after a full page.
         let is_whole_search =
-            !self.query.transaction_ids.is_empty() && page.records.len() < MAX_PAGE;
+            !self.query.transaction_ids.is_empty() && page.entries.len() < MAX_PAGE;
         if page.next_cursor.is_empty() || is_whole_search {
-            self.given = page.records;
+            self.given = page.entries;
             self.at_end = true;
             return Ok(());
         }
 
         // The same cursor again is how some Managers say "no more". With records it is a cursor that is stuck.
         if page.next_cursor == self.cursor {
-            if page.records.is_empty() {
+            if page.entries.is_empty() {
                 self.at_end = true;
             } else {
                 self.paging = Paging::ByTime;
@@ -164,12 +168,23 @@ impl RemoteLog {
             return Err(self.manager.unusable("its cursors go round in a circle"));
         }
         self.cursor = page.next_cursor;
-        self.previous_page = page.records;
+        self.previous_page = page.entries;
         self.given = Vec::new();
         Ok(())
     }
 
-    async fn next_by_time(&mut self) -> Result<Vec<Record>, ManagerError> {
+    async fn next_by_time(&mut self) -> Result<Vec<LogEntry>, ManagerError> {
+        if self
+            .edge
+            .given
+            .iter()
+            .all(|entry| entry.created_at().is_none())
+        {
+            let problem =
+                "its cursor does not advance, and the times of its records cannot be read";
+            return Err(self.manager.unusable(problem));
+        }
+
         let fresh = self.fresh_from_edge().await?;
         if !fresh.is_empty() {
             return Ok(fresh);
@@ -188,7 +203,7 @@ impl RemoteLog {
         Ok(fresh)
     }
 
-    async fn fresh_from_edge(&self) -> Result<Vec<Record>, ManagerError> {
+    async fn fresh_from_edge(&self) -> Result<Vec<LogEntry>, ManagerError> {
         let records = self.fetch_by_time(Start::AtEdge).await?;
         Ok(without(records, &self.edge.given))
     }
@@ -202,7 +217,7 @@ impl RemoteLog {
         Ok(!beyond.is_empty())
     }
 
-    async fn fetch_by_time(&self, start: Start) -> Result<Vec<Record>, ManagerError> {
+    async fn fetch_by_time(&self, start: Start) -> Result<Vec<LogEntry>, ManagerError> {
         // `after` and `before` leave their own second out.
         let overlap = match start {
             Start::AtEdge => 1,
@@ -214,7 +229,7 @@ impl RemoteLog {
             Order::Descending => query.before = Some(self.edge.second + overlap),
         }
 
-        let records = self.fetch(&query, "").await?.records;
+        let records = self.fetch(&query, "").await?.entries;
         if records.iter().any(|record| lies_outside(&query, record)) {
             let problem = "its cursor does not advance, and it ignores the time filters";
             return Err(self.manager.unusable(problem));
@@ -224,32 +239,31 @@ impl RemoteLog {
 
     async fn fetch(&self, query: &Query, cursor: &str) -> Result<RemotePage, ManagerError> {
         let target = format!("/logs?{}", query.encode(cursor));
-        let answer: Answer = self.manager.get_with_retries(&target, Bounds::PAGE).await?;
-
-        Ok(RemotePage {
-            records: answer.records.unwrap_or_default(),
-            next_cursor: answer.pagination.unwrap_or_default().next_cursor,
-        })
+        let body = self.manager.get_with_retries(&target, Bounds::PAGE).await?;
+        RemotePage::read(&body, self.manager.peer()).map_err(|error| self.manager.unusable(error))
     }
 }
 
 impl Edge {
     /// Takes note of records that are about to be given.
-    fn advance(&mut self, fresh: &[Record], order: Order) {
+    fn advance(&mut self, fresh: &[LogEntry], order: Order) {
         let times = self
             .given
             .iter()
             .chain(fresh)
-            .map(|record| record.created_at);
+            .filter_map(LogEntry::created_at);
         let furthest = match order {
             Order::Ascending => times.max(),
             Order::Descending => times.min(),
         };
         self.second = furthest.unwrap_or(0);
 
-        self.given.retain(|record| record.created_at == self.second);
+        // An entry without a time may come again on any page.
+        let second = self.second;
+        let may_return = |entry: &LogEntry| entry.created_at().is_none_or(|time| time == second);
+        self.given.retain(may_return);
         for record in fresh {
-            if record.created_at == self.second && self.given.len() < MAX_PAGE {
+            if may_return(record) && self.given.len() < MAX_PAGE {
                 self.given.push(record.clone());
             }
         }
@@ -271,16 +285,16 @@ impl CircleDetector {
     }
 }
 
-fn lies_outside(period: &Query, record: &Record) -> bool {
-    period.after.is_some_and(|after| record.created_at <= after)
-        || period
-            .before
-            .is_some_and(|before| record.created_at >= before)
+fn lies_outside(period: &Query, record: &LogEntry) -> bool {
+    record.created_at().is_some_and(|time| {
+        period.after.is_some_and(|after| time <= after)
+            || period.before.is_some_and(|before| time >= before)
+    })
 }
 
 /// `records` less one occurrence of each record in `given`.
-fn without(records: Vec<Record>, given: &[Record]) -> Vec<Record> {
-    let mut to_skip = HashMap::<&Record, usize>::new();
+fn without(records: Vec<LogEntry>, given: &[LogEntry]) -> Vec<LogEntry> {
+    let mut to_skip = HashMap::<&LogEntry, usize>::new();
     for record in given {
         *to_skip.entry(record).or_default() += 1;
     }

@@ -83,7 +83,8 @@ impl ManagerClient {
         }
 
         let target = "/logs/checkpoint";
-        match self.get_with_retries(target, Bounds::ORDINARY).await {
+        let body = self.get_with_retries(target, Bounds::ORDINARY).await;
+        match body.and_then(|body| self.parse(&body)) {
             Ok(Answer { checkpoint }) => Ok(Some(checkpoint)),
             Err(error) if suggests_unknown_path(&error) => Ok(None),
             Err(error) => Err(error),
@@ -119,21 +120,23 @@ impl ManagerClient {
         self.parse(&body)
     }
 
-    /// Tries again, with backoff, after a failure that may pass.
-    pub(super) async fn get_with_retries<T: DeserializeOwned + Send>(
+    /// The body of the answer. It tries again, with backoff, after a failure that may pass.
+    pub(super) async fn get_with_retries(
         &self,
         target: &str,
         bounds: Bounds,
-    ) -> Result<T, ManagerError> {
+    ) -> Result<Bytes, ManagerError> {
+        let get = || self.send(self.request(Method::GET, target), Bytes::new(), bounds);
+
         for wait in BACKOFF_MILLISECONDS {
-            match self.get(target, bounds).await {
+            match get().await {
                 Err(error) if error.is_transient() => tracing::warn!("trying again: {error}"),
                 outcome => return outcome,
             }
             tokio::time::sleep(Duration::from_millis(wait)).await;
         }
 
-        self.get(target, bounds).await
+        get().await
     }
 
     /// `target` is what follows `/v1`.

@@ -6,12 +6,15 @@ mod contract_list;
 mod contracts;
 mod crls;
 mod error;
+mod log_entry;
 mod logs;
 mod manager;
+mod older_managers;
 
 pub(crate) use client::PeerClient;
 pub(crate) use contract_list::{ContractPage, ListedContract};
 pub(crate) use crls::fetch_due_crls;
 pub(crate) use error::ManagerError;
+pub(crate) use log_entry::{LogEntry, RemotePage, UnreadableRecord};
 pub(crate) use logs::RemoteLog;
 pub(crate) use manager::ManagerClient;

@@ -136,7 +136,7 @@ fn pack_chain(chain: &[Certificate]) -> Vec<u8> {
 }
 
 /// `None` unless there is at least one certificate, and nothing else.
-fn unpack_chain(mut bytes: &[u8]) -> Option<Vec<Certificate>> {
+pub(super) fn unpack_chain(mut bytes: &[u8]) -> Option<Vec<Certificate>> {
     let mut chain = Vec::new();
     while chain.is_empty() || !bytes.is_empty() {
         let certificate = Certificate::from_der(bytes).ok()?;

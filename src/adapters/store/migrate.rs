@@ -40,7 +40,8 @@ const MIGRATIONS: &[Migration] = migrations![
     "0005_console",
     "0006_identity",
     "0007_retention_and_losses",
-    "0008_partners"
+    "0008_partners",
+    "0010_signers"
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.

@@ -77,6 +77,7 @@ mod partners;
 mod reconciliations;
 mod retention;
 mod seals;
+mod signers;
 
 pub(crate) use claimant::Claimant;
 pub(crate) use contract_changes::{

@@ -15,7 +15,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT ON certificates, kerfstok_identity",
     "SELECT, INSERT, UPDATE (changed, content) ON contracts",
     "SELECT, INSERT, UPDATE, DELETE ON partners",
-    "SELECT, INSERT, UPDATE ON contract_signatures, peers",
+    "SELECT, INSERT, UPDATE ON contract_signatures, peers, signer_certificates",
     "SELECT, INSERT, UPDATE, DELETE ON deliveries, call_counts, counted, reconciliations, sessions",
     "SELECT, INSERT ON records, routes, decisions, decision_keys",
     "SELECT, INSERT, UPDATE ON late_arrivals",

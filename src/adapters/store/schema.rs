@@ -69,6 +69,13 @@ diesel::table! {
 }
 
 diesel::table! {
+    signer_certificates (thumbprint) {
+        thumbprint -> Text,
+        chain -> Binary,
+    }
+}
+
+diesel::table! {
     contracts (hash) {
         hash -> Text,
         iv -> Text,

@@ -69,6 +69,16 @@ fn write_summary(report: &Report, mut out: impl Write) -> io::Result<()> {
     for finding in &report.history {
         writeln!(out, "FINDING: {}", printable(finding))?;
     }
+    for record in report.unreadable.iter().take(EXAMPLES_PER_KIND) {
+        writeln!(out, "FINDING: {record}")?;
+    }
+    if report.unreadable_count > EXAMPLES_PER_KIND as u64 {
+        let count = report.unreadable_count;
+        writeln!(
+            out,
+            "{count} records cannot be read. --format json lists more of them."
+        )?;
+    }
 
     if !report.has_findings() {
         writeln!(out, "No findings.")?;

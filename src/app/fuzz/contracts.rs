@@ -7,7 +7,7 @@ use super::test_data::{CERTIFICATE, all_stored, as_inputs, falsely_signed, jws_h
 use crate::logic::audit::Checkpoint;
 use crate::pki::{Jwks, Jws};
 use crate::standards::fsc::contract::{Content, ServiceListing};
-use crate::support::free_json::Lenient;
+use crate::support::free_json::Examined;
 
 const CHECKPOINT_TYPE: &str = "kerfstok-checkpoint+jwt";
 
@@ -31,7 +31,7 @@ fn check(input: &[u8]) {
 }
 
 fn check_contract(input: &[u8]) {
-    let Ok(Lenient(json)) = serde_json::from_slice(input) else {
+    let Ok(Examined { value: json, .. }) = serde_json::from_slice(input) else {
         return;
     };
     let Ok(content) = Content::parse(&json) else {

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::target::Target;
 use super::test_data::{all_stored, as_inputs, falsely_signed, jws_header};
+use crate::adapters::peer_client::RemotePage;
 use crate::standards::fsc::{AccessToken, Direction, Record, TransactionId, properties};
 use crate::support::free_json::{self, Exact};
 
@@ -24,6 +25,8 @@ fn check(input: &[u8]) {
     }
 
     // As another Peer serves it.
+    let page = [br#"{"records": ["#, input, b"]}"].concat();
+    let _ = RemotePage::read(&page, &CALLER.parse().unwrap());
     let pulled = serde_json::from_slice::<Record>(input);
     if let Ok(record) = &pulled {
         check_read_back(record);

@@ -10,7 +10,8 @@ use crate::app::config::Config;
 use crate::listeners::admin::{ExportFindings, ReconcileOnSchedule};
 use crate::logic::audit::PurgeJob;
 use crate::logic::contracts::{
-    AskPartners, DeliverSignatures, FindPartners, RefreshContracts, VisitDirectories,
+    AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
+    VisitDirectories, WatchSigners,
 };
 use crate::logic::membership::RememberRenewals;
 use crate::logic::txlog::CountCalls;
@@ -39,6 +40,8 @@ pub(super) fn start(config: &Config, components: &Components) {
 
     if let Some(negotiator) = &components.negotiator {
         jobs.start(DeliverSignatures::new(negotiator.clone()));
+        jobs.start(RenewSignatures::new(negotiator.clone()));
+        jobs.start(WatchSigners::new(negotiator.clone()));
         jobs.start(AskPartners::new(negotiator.clone()));
         jobs.start(FindPartners::new(negotiator.clone()));
         jobs.start(VisitDirectories::new(negotiator.clone()));

@@ -8,15 +8,14 @@ use axum::extract::{FromRequestParts, Path, State};
 use http::request::Parts;
 use http::{HeaderMap, StatusCode};
 use serde::Deserialize;
-use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
 use super::state::Manager;
 use crate::adapters::net::{Caller, Room, read_json};
 use crate::logic::contracts::{MAX_SIGNED_BYTES, Received, SignatureTarget};
-use crate::standards::fsc::contract::{KnownPeer, SignatureType};
+use crate::standards::fsc::contract::{Content, KnownPeer, SignatureType};
 use crate::standards::fsc::{Address, ErrorBody, ErrorCode, Parameters, Refusal, header};
-use crate::support::free_json;
+use crate::support::free_json::Examined;
 use crate::support::metrics::METRICS;
 
 /// Small, because parsed JSON takes many times the memory of its text.
@@ -25,9 +24,11 @@ static ROOM: Room = Room::new(MAX_SIGNED_BYTES, 1 << 20);
 #[derive(Deserialize, ToSchema)]
 struct SignedContent {
     /// The `contractContent` of FSC Core.
-    #[serde(alias = "contract_content", deserialize_with = "free_json::lenient")]
-    #[schema(value_type = Object)]
-    content: Value,
+    #[schema(value_type = Object, required = true)]
+    content: Option<Examined>,
+    /// The older name of `content`. If both are given, they must be the same.
+    #[schema(value_type = Object, required = false)]
+    contract_content: Option<Examined>,
     /// A compact JWS.
     signature: String,
 }
@@ -130,12 +131,15 @@ async fn receive(
     target: Option<SignatureTarget>,
     body: Body,
 ) -> Result<StatusCode, Refusal> {
-    let (SignedContent { content, signature }, _room) = read_json(body, &ROOM).await?;
+    let (signed, _room) = read_json::<SignedContent>(body, &ROOM).await?;
+    let content = Content::from_members(signed.content, signed.contract_content)
+        .map_err(|refusal| refusal.because(format!("sent by Peer {}", sender.id)))?;
+
     let received = Received {
         sender,
         target,
         content,
-        signature,
+        signature: signed.signature,
     };
 
     manager.negotiator.receive(received).await?;

@@ -116,6 +116,12 @@ async fn issue(
         return Err(OAuthError::InvalidGrant.because(why));
     }
 
+    // The Service may have been published so after the contract was made.
+    if let Err(why) = snapshot.check_names_delegator(&grant.route) {
+        let why = format!("{why}; revoke this contract, and request a new one");
+        return Err(OAuthError::InvalidGrant.because(why));
+    }
+
     let certificate = caller.certificate();
     if !certificate.is_identified_by(&grant.outway) {
         let why = "the grant is for an Outway with another key or name";

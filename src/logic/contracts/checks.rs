@@ -1,13 +1,16 @@
 //! The rules that a contract must meet before this Peer stores it.
 
 use super::negotiator::Negotiator;
-use crate::standards::fsc::contract::{Content, Grant};
-use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal, rfc3339};
+use super::snapshot::ContractSnapshot;
+use crate::standards::fsc::contract::{Connection, Content, Grant};
+use crate::standards::fsc::{self, Claims, ErrorCode, MAX_TOKEN_BYTES, PeerId, Refusal, rfc3339};
 
 /// How far another Peer's clock may be ahead.
 pub(super) const CLOCK_SKEW_SECONDS: i64 = 60;
 /// The most that a contract and its signature may take together.
 pub(crate) const MAX_SIGNED_BYTES: usize = 64 * 1024;
+/// What a JWS takes besides its payload, with an RSA key of 4096 bits and some room to spare.
+pub(super) const JWS_OVERHEAD_BYTES: usize = 1024;
 
 impl Negotiator {
     /// The contract must be for our Group, and both its sender and we must be in it.
@@ -30,17 +33,69 @@ impl Negotiator {
         Ok(())
     }
 
-    /// The rules for the grants that we are asked to give. `submitter` is the other Peer that submits them, if any.
-    pub(super) fn check_grants(
+    /// The rules for what a new contract says. `submitter` is the other Peer that submits it, if any.
+    ///
+    /// A contract that is stored is not held to them again, so that it can always be ended.
+    pub(super) fn check_terms(
         &self,
+        snapshot: &ContractSnapshot,
         content: &Content,
         submitter: Option<&PeerId>,
     ) -> Result<(), Refusal> {
+        if let Some(ambiguity) = &content.ambiguity {
+            return Err(invalid_contract(format!(
+                "content: it is not I-JSON (RFC 7493), so Peers may read it differently: {ambiguity}"
+            )));
+        }
+
         for grant in &content.grants {
             self.check_we_can_give(grant)?;
             if let Some(submitter) = submitter {
                 self.check_submitter(grant, submitter)?;
             }
+        }
+        self.check_tokens_possible(snapshot, content)
+    }
+
+    /// Each connection must be one for which the provider can issue a token.
+    pub(super) fn check_tokens_possible(
+        &self,
+        snapshot: &ContractSnapshot,
+        content: &Content,
+    ) -> Result<(), Refusal> {
+        for connection in content.connections() {
+            snapshot
+                .check_names_delegator(&connection.route)
+                .map_err(invalid_contract)?;
+            self.check_fits_in_token(connection)?;
+        }
+        Ok(())
+    }
+
+    fn check_fits_in_token(&self, Connection { route, .. }: &Connection) -> Result<(), Refusal> {
+        let own = self.own_id();
+        let we_provide = route.destination().service_peer_id == *own;
+        // The limit is that of our own gateways, and a delegator's are not used.
+        if !we_provide && route.source().outway_peer_id != *own {
+            return Ok(());
+        }
+
+        // What only the other Peer knows is stood in for by ours, which is about as long.
+        let local = self.client.local();
+        let offer = self.offer(route.service_name()).filter(|_| we_provide);
+        let inway = offer.map_or(&self.role.address, |offer| &offer.inway);
+        let credential = local.credential.get();
+        let holder = &credential.certificate().thumbprint;
+        let claims = Claims::issue(route, &local.group, inway, holder, 0);
+
+        let payload = serde_json::to_vec(&claims).map_or(0, |json| json.len());
+        let token = payload.div_ceil(3) * 4 + JWS_OVERHEAD_BYTES;
+        if token > MAX_TOKEN_BYTES {
+            return Err(invalid_contract(format!(
+                "the properties of the grant for {} are too large: its token would take about {token} bytes, \
+                 and the limit is {MAX_TOKEN_BYTES}",
+                route.service_name()
+            )));
         }
         Ok(())
     }

@@ -121,19 +121,29 @@ impl Negotiator {
         service: &ServiceName,
         given_manager: Option<&Address>,
     ) -> Result<Option<PeerId>, Refusal> {
-        let listings = match given_manager {
+        let mut listings = match given_manager {
             Some(address) => self.services_at_manager(provider, address).await?,
             None => self.services_in_directories(provider).await?,
         };
+        let is_wanted = |listing: &ServiceListing| {
+            listing.data.peer.id == *provider && listing.data.name == *service
+        };
 
-        for listing in listings {
-            let listed = listing.data;
-            if listed.peer.id == *provider && listed.name == *service {
-                return Ok(listed.delegator.map(|delegator| delegator.peer_id));
+        // A Manager that is no Directory need not list its own Services.
+        if given_manager.is_some() && !listings.iter().any(is_wanted) {
+            match self.all_services(Some(provider)).await {
+                Ok(listed) => listings = listed,
+                Err(error) => tracing::warn!("the Service may have a delegator: {error}"),
             }
         }
-        // A Service need not be published.
-        Ok(None)
+
+        // A Service need not be published. One that is published in both ways is listed in only one.
+        let listed = listings.into_iter().find(is_wanted);
+        if let Some(delegator) = listed.and_then(|listing| listing.data.delegator) {
+            return Ok(Some(delegator.peer_id));
+        }
+        let snapshot = self.cache.current().await?;
+        Ok(snapshot.delegators_of(provider, service).pop().cloned())
     }
 
     /// Asks the provider itself, at an address that the operator gave, and remembers that address.

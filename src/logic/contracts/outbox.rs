@@ -172,7 +172,14 @@ impl Negotiator {
         let our_address = &self.role.address;
         let content = &contract.content;
         let sent = if is_our_proposal && !contract.signatures.has_any_of(recipient) {
-            manager.submit(our_address, content, jws).await
+            match manager.submit(our_address, content, jws).await {
+                // After a renewal it has the contract already, and other software takes a submission only once.
+                Err(error) if error.says_it_exists() => {
+                    let signed = manager.sign(our_address, content, kind, jws).await;
+                    signed.or(Err(error))
+                }
+                submitted => submitted,
+            }
         } else {
             match manager.sign(our_address, content, kind, jws).await {
                 // It may have lost the contract, and other software takes a new one only as a submission.

@@ -6,11 +6,11 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::checks::invalid_contract;
+use super::checks::{JWS_OVERHEAD_BYTES, MAX_SIGNED_BYTES, invalid_contract};
 use super::negotiator::Negotiator;
 use super::summary::Summary;
 use crate::standards::fsc::contract::{
-    Content, GrantType, Identification, ListedService, SignatureType,
+    Content, GrantType, Identification, ListedService, SignatureType, check_external_references,
 };
 use crate::standards::fsc::{self, Address, PeerId, Refusal, ServiceName};
 use crate::support::free_json;
@@ -185,11 +185,27 @@ impl Negotiator {
     async fn propose(&self, grant: Value, not_after: i64) -> Result<Summary, Refusal> {
         let group = &self.client.local().group;
         let content = Content::draft(group, grant, fsc::now(), not_after)?;
-        self.check_grants(&content, None)?;
+        let snapshot = self.cache.current().await?;
+        self.check_terms(&snapshot, &content, None)?;
+        check_own_proposal(&content)?;
 
         self.sign_and_claim(&content, SignatureType::Accept).await?;
         self.deliver_now(&content, SignatureType::Accept).await
     }
+}
+
+/// Catches what the other Peers would refuse, before it is signed.
+fn check_own_proposal(content: &Content) -> Result<(), Refusal> {
+    if content.as_json().len() + 2 * JWS_OVERHEAD_BYTES > MAX_SIGNED_BYTES {
+        return Err(invalid_contract(format!(
+            "the properties are too large: a contract and its signature may take {MAX_SIGNED_BYTES} bytes"
+        )));
+    }
+
+    for properties in content.grants.iter().filter_map(|grant| grant.properties()) {
+        check_external_references(properties).map_err(invalid_contract)?;
+    }
+    Ok(())
 }
 
 fn add_delegator(object: &mut Value, delegator: Option<&PeerId>) {

@@ -1,7 +1,5 @@
 //! Contracts and signatures from other Peers. Nothing is stored before all of it has been checked.
 
-use serde_json::Value;
-
 use super::checks::check_dates;
 use super::negotiator::Negotiator;
 use super::verify::verify_signature;
@@ -11,13 +9,13 @@ use crate::standards::fsc::contract::{
 };
 use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal};
 
-/// A signature that another Peer has sent, with the content that it is for. None of it has been checked.
+/// A signature that another Peer has sent, with the content that it is for. Only its form has been checked.
 pub(crate) struct Received {
     /// As its certificate and `Fsc-Manager-Address` have it.
     pub(crate) sender: KnownPeer,
     /// `None` for a submission.
     pub(crate) target: Option<SignatureTarget>,
-    pub(crate) content: Value,
+    pub(crate) content: Content,
     pub(crate) signature: String,
 }
 
@@ -31,29 +29,31 @@ pub(crate) struct SignatureTarget {
 impl Negotiator {
     pub(crate) async fn receive(&self, received: Received) -> Result<(), Refusal> {
         let sender = &received.sender;
-        let content = Content::parse(&received.content)?;
-        let kind = received.kind_of_signature_on(&content)?;
-        self.check_parties(&content, &sender.id)?;
+        let content = &received.content;
+        let kind = received.kind_of_signature_on(content)?;
+        self.check_parties(content, &sender.id)?;
 
         // A signature can overtake the submission, when three Peers sign. So it too may bring a new contract.
         let snapshot = self.cache.current().await?;
         if snapshot.contract(&content.hash).is_none() {
-            check_dates(&content)?;
+            check_dates(content)?;
             self.check_quota(&snapshot, &sender.id)?;
-            self.check_grants(&content, received.submitter())?;
+            self.check_terms(&snapshot, content, received.submitter())?;
         }
-        verify_signature(&self.client, &received.signature, &content, kind, sender).await?;
+        let chain =
+            verify_signature(&self.client, &received.signature, content, kind, sender).await?;
 
         self.remember_peer(sender).await?;
+        self.store.remember_signer(&chain).await?;
         let signature = Signature {
             kind,
             signer: sender.id.clone(),
             jws: received.signature.clone(),
         };
-        self.store_within_quota(&content, &[signature], &sender.id)
+        self.store_within_quota(content, &[signature], &sender.id)
             .await?;
 
-        self.answer_without_operator(&content, kind).await
+        self.answer_without_operator(content, kind).await
     }
 
     async fn answer_without_operator(
@@ -85,13 +85,13 @@ impl Negotiator {
     }
 
     /// The signature with which we have ended a contract, if we have.
-    fn our_ending(&self, contract: &Contract) -> Option<SignatureType> {
+    pub(super) fn our_ending(&self, contract: &Contract) -> Option<SignatureType> {
         [SignatureType::Revoke, SignatureType::Reject]
             .into_iter()
             .find(|&ending| contract.signatures.get(ending, self.own_id()).is_some())
     }
 
-    /// A Directory accepts a publication that asks nothing else of it.
+    /// A Directory accepts a publication that asks nothing else of it, such as to believe in a delegator.
     pub(super) fn accepts_as_directory(&self, contract: &Contract) -> bool {
         if !self.role.is_directory || !self.role.accepts_publications {
             return false;
@@ -118,7 +118,7 @@ impl Received {
                 "the hash in the path is not that of the content, which is {}",
                 content.hash
             );
-            return Err(Refusal::new(ErrorCode::UrlPathContentHashMismatch, message));
+            return Err(content.refuse_other_hash(ErrorCode::UrlPathContentHashMismatch, message));
         }
         Ok(target.kind)
     }
@@ -139,6 +139,7 @@ fn asks_only_for_a_listing(grant: &Grant, directory: &PeerId) -> bool {
     };
 
     publication.directory == *directory
+        && !grant.claims_unsigned_delegator()
         && publication.provider.service_peer_id != *directory
         && publication.provider.delegator_peer_id.as_ref() != Some(directory)
 }

@@ -5,16 +5,19 @@ use super::outbox::LEASE_SECONDS;
 use super::summary::Summary;
 use crate::adapters::store::{NewSignatures, Signature};
 use crate::standards::fsc::contract::{Content, Contract, SignaturePayload, SignatureType};
-use crate::standards::fsc::{self, ErrorCode, Refusal};
+use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal};
 
 impl Negotiator {
     /// Signs the contract whose hash starts with `prefix`, for the operator.
     ///
-    /// Signing again is allowed: it is how a signature follows a renewed certificate.
+    /// Signing again is allowed, and sends the new signature.
     pub(crate) async fn sign(&self, prefix: &str, kind: SignatureType) -> Result<Summary, Refusal> {
         let snapshot = self.cache.current().await?;
         let contract = snapshot.find_by_prefix(prefix)?;
         self.check_may_sign(contract, kind)?;
+        if kind == SignatureType::Accept && !contract.signatures.has_any_of(self.own_id()) {
+            self.check_tokens_possible(&snapshot, &contract.content)?;
+        }
 
         self.sign_and_claim(&contract.content, kind).await?;
         if kind == SignatureType::Revoke {
@@ -92,6 +95,25 @@ impl Negotiator {
         signed_at: i64,
         due: i64,
     ) -> Result<(), Refusal> {
+        let recipients = self.other_peers(content);
+        self.sign_for(&recipients, content, kind, signed_at, due)
+            .await
+    }
+
+    pub(super) fn other_peers(&self, content: &Content) -> Vec<PeerId> {
+        let others = content.peers.iter().filter(|peer| *peer != self.own_id());
+        others.cloned().collect()
+    }
+
+    /// Stores our signature, and puts it in the outbox for these `recipients` alone.
+    pub(super) async fn sign_for(
+        &self,
+        recipients: &[PeerId],
+        content: &Content,
+        kind: SignatureType,
+        signed_at: i64,
+        due: i64,
+    ) -> Result<(), Refusal> {
         let payload = SignaturePayload {
             contract_content_hash: content.hash.clone(),
             r#type: kind,
@@ -108,8 +130,6 @@ impl Negotiator {
         self.store.remember_certificate(credential.chain()).await?;
 
         let own = self.own_id();
-        let others = content.peers.iter().filter(|peer| *peer != own);
-        let recipients: Vec<_> = others.cloned().collect();
         let signature = Signature {
             kind,
             signer: own.clone(),
@@ -121,6 +141,6 @@ impl Negotiator {
             sender: own,
             ceiling: None,
         };
-        self.store_signatures(&new, &recipients, due).await
+        self.store_signatures(&new, recipients, due).await
     }
 }

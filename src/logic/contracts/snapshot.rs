@@ -1,6 +1,6 @@
 //! All contracts and known Peers at one moment, in memory.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use crate::adapters::store::{
@@ -29,6 +29,8 @@ pub(crate) struct ContractSnapshot {
     by_grant: HashMap<GrantHash, Arc<Contract>>,
     /// The connection grants, by provider and Service.
     by_service: HashMap<PeerId, HashMap<ServiceName, Vec<GrantHash>>>,
+    /// The hashes of the contracts that publish a Service on behalf of a delegator.
+    delegated_publications: BTreeSet<String>,
     peers: BTreeMap<PeerId, KnownPeer>,
     /// The signatures on the contracts whose content cannot be read, by their hash.
     without_content: HashMap<String, Signatures>,
@@ -114,6 +116,11 @@ impl ContractSnapshot {
             for connection in content.connections() {
                 self.index_by_service(&connection.route);
             }
+        }
+
+        let is_delegated = |one: &Publication| one.provider.delegator_peer_id.is_some();
+        if content.publications().any(is_delegated) {
+            self.delegated_publications.insert(content.hash.clone());
         }
 
         self.contracts.insert(content.hash.clone(), contract);
@@ -221,6 +228,38 @@ impl ContractSnapshot {
         grant_hashes
             .iter()
             .filter_map(|hash| self.connection(hash.as_str()))
+    }
+
+    /// The Peers on whose behalf a Service has a valid publication.
+    pub(super) fn delegators_of(&self, provider: &PeerId, service: &ServiceName) -> Vec<&PeerId> {
+        let now = fsc::now();
+
+        self.delegated_publications
+            .iter()
+            .filter_map(|hash| self.contract(hash))
+            .filter(|contract| contract.state(now) == ContractState::Valid)
+            .flat_map(|contract| contract.content.publications())
+            .filter(|one| one.provider.service_peer_id == *provider && one.name == *service)
+            .filter_map(|publication| publication.provider.delegator_peer_id.as_ref())
+            .collect()
+    }
+
+    /// A grant for a Service that is published on behalf of a Peer must name that Peer, or it would see no records.
+    pub(crate) fn check_names_delegator(&self, route: &Route) -> Result<(), String> {
+        let destination = route.destination();
+        let service = route.service_name();
+        let delegators = self.delegators_of(&destination.service_peer_id, service);
+
+        let named = destination.delegator_peer_id.as_ref();
+        match delegators.first() {
+            Some(delegator) if !named.is_some_and(|named| delegators.contains(&named)) => {
+                Err(format!(
+                    "the Service {service} is published on behalf of Peer {delegator}, \
+                     and the grant does not name that Peer as the Service's delegator"
+                ))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn peers(&self) -> impl Iterator<Item = &KnownPeer> {

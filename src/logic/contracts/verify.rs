@@ -26,32 +26,35 @@ pub(super) enum RevokedKey {
 }
 
 /// Makes sure that `jws` is a signature of this `kind` on `content`, made with a certificate of `sender`.
+///
+/// Gives the chain of that certificate.
 pub(super) async fn verify_signature(
     client: &PeerClient,
     jws: &str,
     content: &Content,
     kind: SignatureType,
     sender: &KnownPeer,
-) -> Result<(), Refusal> {
+) -> Result<Chain, Refusal> {
     let jws = Jws::parse(jws).map_err(unparsable)?;
     check_payload(&jws, content, kind)?;
 
     let chain = fetch_signing_chain(client, sender, &jws).await?;
     let trust = &client.local().trust;
     let signer = trust.verify(&chain, Usage::Any).map_err(unverifiable)?;
-    check_signer(&jws, &signer, &sender.id)
+    check_signer(&jws, &signer, &sender.id)?;
+    Ok(chain)
 }
 
 /// The same for a signature that was made some time ago, with one of its signer's `chains`.
 ///
 /// A certificate that has expired since must have been valid at the time that the signature gives.
-pub(super) fn verify_earlier_signature(
+pub(super) fn verify_earlier_signature<'a>(
     trust: &Trust,
-    chains: &[Chain],
+    chains: &'a [Chain],
     content: &Content,
     signature: &Signature,
     revoked_key: RevokedKey,
-) -> Result<(), Refusal> {
+) -> Result<&'a Chain, Refusal> {
     let jws = Jws::parse(&signature.jws).map_err(unparsable)?;
     let signed_at = check_payload(&jws, content, signature.kind)?;
 
@@ -72,7 +75,21 @@ pub(super) fn verify_earlier_signature(
     if revoked_key == RevokedKey::IsRefused {
         signer.check_revocation(now).map_err(unverifiable)?;
     }
-    check_signer(&jws, &signer, &signature.signer)
+    check_signer(&jws, &signer, &signature.signer)?;
+    Ok(chain)
+}
+
+/// Whether `jws` says that it was made after `earlier`, with another certificate. Neither is verified here.
+pub(super) fn is_renewal_of(jws: &str, earlier: &str) -> bool {
+    let (Ok(jws), Ok(earlier)) = (Jws::parse(jws), Jws::parse(earlier)) else {
+        return false;
+    };
+    let signed_at = |jws: &Jws| {
+        let payload = serde_json::from_slice::<SignaturePayload>(jws.unverified_payload());
+        payload.ok().map(|payload| payload.signed_at)
+    };
+
+    jws.thumbprint() != earlier.thumbprint() && signed_at(&jws) > signed_at(&earlier)
 }
 
 fn check_signer(jws: &Jws, signer: &Verified, expected: &PeerId) -> Result<(), Refusal> {
@@ -96,7 +113,7 @@ fn check_payload(jws: &Jws, content: &Content, kind: SignatureType) -> Result<i6
             content.hash
         );
         let code = ErrorCode::SignatureContentHashMismatch;
-        return Err(Refusal::new(code, message));
+        return Err(content.refuse_other_hash(code, message));
     }
     if signed.r#type != kind {
         let reason = format!("its type is {}, and must be {kind}", signed.r#type);

@@ -1,6 +1,6 @@
 //! Every page of a query, from our own log or from another Peer's.
 
-use crate::adapters::peer_client::{ManagerClient, ManagerError, RemoteLog};
+use crate::adapters::peer_client::{LogEntry, ManagerClient, ManagerError, RemoteLog};
 use crate::adapters::store::{Reader, Store, StoreError};
 use crate::standards::fsc::{MAX_PAGE, PeerId, Query, Record};
 
@@ -43,6 +43,19 @@ impl RecordStream {
         match self {
             Self::Local(local) => Ok(local.next().await?),
             Self::Remote(remote) => Ok(remote.next().await?),
+        }
+    }
+
+    /// The same, with the records of another Peer that cannot be read.
+    pub(crate) async fn next_entries(&mut self) -> Result<Vec<LogEntry>, StreamError> {
+        match self {
+            Self::Local(local) => Ok(local
+                .next()
+                .await?
+                .into_iter()
+                .map(LogEntry::Record)
+                .collect()),
+            Self::Remote(remote) => Ok(remote.next_entries().await?),
         }
     }
 

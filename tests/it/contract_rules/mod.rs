@@ -3,10 +3,13 @@
 mod clocks;
 mod connections;
 mod damage;
+mod delegators;
 mod directory;
 mod lists;
+mod other_software;
 mod provider;
 mod quota;
+mod renewals;
 mod signatures;
 mod submitting;
 mod tokens;

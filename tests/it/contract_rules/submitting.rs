@@ -93,7 +93,7 @@ fn breaches_in_the_content(world: &World, stored: &Value) -> Vec<Breach> {
     let with_used_iv = with(json!({"iv": stored["iv"], "created_at": 1}));
 
     vec![
-        breach(of_version(json!("1.0.0")), "UNKNOWN_FSC_VERSION", "1.0.0"),
+        breach(of_version(json!("3.0.0")), "UNKNOWN_FSC_VERSION", "3.0.0"),
         breach(
             of_version(json!(null)),
             "UNKNOWN_FSC_VERSION",

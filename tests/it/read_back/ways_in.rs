@@ -124,7 +124,10 @@ async fn a_contract_keeps_its_hash_over_a_restart() {
         content(&[grant], json!({"unknown": {RAW_VALUE: 5, "a": 1}}))
     };
 
-    let contract = with(awkward());
+    // A contract may not hold the largest integers.
+    let mut properties = awkward();
+    properties["number"] = json!([{"$serde_json::private::Number": "1"}, 5e-324, -0.0]);
+    let contract = with(properties);
     consumer.submit(&provider, &contract).await;
     let refused = consumer
         .submit(&provider, &with(nested(MAX_DEPTH + 1)))

@@ -185,11 +185,7 @@ impl ContractPage<'_> {
             facts.push(self.outway_fact(&connection.outway));
         }
 
-        let properties = match grant {
-            Grant::Connection(connection) => connection.route.additional_data(),
-            Grant::Publication(publication) => publication.properties.as_ref(),
-        };
-        if let Some(properties) = properties
+        if let Some(properties) = grant.properties()
             && let Ok(json) = serde_json::to_string(properties)
         {
             let label = self.visit.t("Properties", "Eigenschappen");

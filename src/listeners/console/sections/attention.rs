@@ -10,7 +10,7 @@ use crate::listeners::console::links;
 use crate::listeners::console::visit::Visit;
 use crate::logic::audit::WaitingRetention;
 use crate::logic::audit::reconcile::{Run, RunState};
-use crate::logic::contracts::NOTICE_DAYS;
+use crate::logic::contracts::{NOTICE_DAYS, Signers};
 use crate::logic::membership::CredentialInUse;
 use crate::standards::fsc::contract::Contract;
 use crate::standards::fsc::{self, PeerId};
@@ -58,6 +58,10 @@ enum Item<'a> {
         setting: &'a str,
         not_after: i64,
     },
+    SignerRevoked {
+        contract: &'a Contract,
+        peer: PeerId,
+    },
     ContractWaiting {
         contract: &'a Contract,
     },
@@ -90,6 +94,7 @@ impl<'a> Attention<'a> {
         }
         attention.add_certificates(now);
         if visit.can_see_contracts() {
+            attention.add_revoked_signers().await?;
             attention.add_waiting_contracts();
             attention.add_undelivered_signatures().await?;
             attention.add_expiring_contracts(now);
@@ -157,6 +162,22 @@ impl<'a> Attention<'a> {
                 self.items.push(item);
             }
         }
+    }
+
+    async fn add_revoked_signers(&mut self) -> Result<(), StoreError> {
+        let visit = self.visit;
+        let snapshot = &visit.contract_snapshot;
+        let signers = Signers::load(&visit.admin.store, &visit.local().trust, snapshot).await?;
+
+        let mut items = Vec::new();
+        for revoked in signers.revoked() {
+            if let Some(contract) = snapshot.contract(&revoked.0.hash) {
+                let peer = revoked.0.signer.clone();
+                items.push(Item::SignerRevoked { contract, peer });
+            }
+        }
+        self.add_first_few(items, "/contracts");
+        Ok(())
     }
 
     fn add_waiting_contracts(&mut self) {

@@ -8,7 +8,7 @@ use askama::filters::HtmlSafe;
 use super::call::{Call, other_end};
 use super::comparison_table::{self, Row};
 use super::halves::{Halves, pair_up};
-use crate::adapters::peer_client::RemoteLog;
+use crate::adapters::peer_client::{LogEntry, RemoteLog};
 use crate::listeners::admin::Admin;
 use crate::listeners::console::visit::Visit;
 use crate::standards::fsc::{Direction, PeerId, Query, Record, TransactionId};
@@ -75,7 +75,22 @@ async fn ask_for_records(
     let manager = manager.map_err(|refusal| refusal.to_string())?;
 
     let mut their_log = RemoteLog::new(manager, Query::of_transaction(id));
-    their_log.next().await.map_err(|error| error.to_string())
+    let entries = their_log.next_entries().await;
+
+    let mut records = Vec::new();
+    let mut unreadable = None;
+    for entry in entries.map_err(|error| error.to_string())? {
+        match entry {
+            LogEntry::Record(record) => records.push(record),
+            LogEntry::Unreadable(record) => unreadable = Some(record),
+        }
+    }
+
+    match unreadable {
+        // Or the page would say that their half is missing.
+        Some(record) if records.is_empty() => Err(record.to_string()),
+        _ => Ok(records),
+    }
 }
 
 fn compare(

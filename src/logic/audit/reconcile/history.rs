@@ -34,6 +34,8 @@ pub(super) struct Replay {
     /// Whether the tree has at some moment been exactly that of the checkpoint.
     reached_current: bool,
     reached_kept: bool,
+    /// Whether a record that the checkpoint covers could not be read, and so not be hashed.
+    has_gap: bool,
 }
 
 /// What a Manager gives when it is asked for its checkpoint.
@@ -168,6 +170,7 @@ impl Replay {
             hasher: LeafHasher::default(),
             reached_current: false,
             reached_kept: false,
+            has_gap: false,
         };
 
         // A checkpoint may end at the cut, before the first record.
@@ -181,6 +184,13 @@ impl Replay {
             self.tree.push(self.hasher.hash_record(record));
             self.note_checkpoints_reached();
         }
+    }
+
+    /// Takes note of a record that cannot be read. True if the checkpoint may cover it.
+    pub(super) fn skip_unreadable(&mut self) -> bool {
+        let is_covered = self.tree.size() < self.current.tree.size();
+        self.has_gap |= is_covered;
+        is_covered
     }
 
     /// A mismatch proves nothing if the first records went while they were being read.
@@ -205,6 +215,14 @@ impl Replay {
     fn judge(&self, report: &mut Report) -> Keep {
         self.note_cut(report);
 
+        // That record is a finding itself.
+        if !self.reached_current && self.has_gap {
+            report.notes.push(format!(
+                "the checkpoint of Peer {} is not verified, because a record under it cannot be read",
+                self.current.iss
+            ));
+            return Keep::Old;
+        }
         if !self.reached_current {
             report.history.push(self.describe_mismatch());
             return Keep::Old;

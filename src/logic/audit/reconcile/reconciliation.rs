@@ -13,7 +13,7 @@ use super::error::ReconcileError;
 use super::history::{History, Replay};
 use super::report::Report;
 use super::sides::{Side, Sides};
-use crate::adapters::peer_client::ManagerClient;
+use crate::adapters::peer_client::{LogEntry, ManagerClient};
 use crate::adapters::spool::{SortBy, Spool};
 use crate::adapters::store::Store;
 use crate::logic::audit::checkpoint::Checkpoint;
@@ -98,16 +98,21 @@ impl Reconciliation<'_> {
                 self.read_remote_log(manager, Side::Here, spool, report)
                     .await
             }
-            None => self.read_own_log(spool).await,
+            None => self.read_own_log(spool, report).await,
         }
     }
 
     /// Reads our log as the other Peer is shown it.
-    async fn read_own_log(&self, spool: &mut Spool) -> Result<LogFacts, ReconcileError> {
+    async fn read_own_log(
+        &self,
+        spool: &mut Spool,
+        report: &mut Report,
+    ) -> Result<LogFacts, ReconcileError> {
         let reader = self.there.peer();
         let query = self.period_with_margin();
         let records = RecordStream::local(self.store.clone(), Some(reader.clone()), query);
-        self.read_all(records, Side::Here, spool, None).await?;
+        self.read_all(records, Side::Here, spool, report, None)
+            .await?;
 
         let tree_name = Checkpoint::tree_name_for(reader);
         let stored = self.store.served_seals_of(vec![tree_name]).await?;
@@ -135,7 +140,7 @@ impl Reconciliation<'_> {
 
         // A checkpoint covers all of history, so all of it is read, whatever the period.
         let records = RecordStream::remote(manager.clone(), all_oldest_first());
-        self.read_all(records, side, spool, Some(&mut replay))
+        self.read_all(records, side, spool, report, Some(&mut replay))
             .await?;
 
         // The Peer may have purged meanwhile, and then its checkpoint has a new cut.
@@ -165,11 +170,11 @@ impl Reconciliation<'_> {
         report: &mut Report,
     ) -> Result<LogFacts, ReconcileError> {
         let records = RecordStream::remote(manager.clone(), self.period_with_margin());
-        self.read_all(records, side, spool, None).await?;
+        self.read_all(records, side, spool, report, None).await?;
 
         let mut whole_log = RecordStream::remote(manager.clone(), all_oldest_first());
-        let first_page = whole_log.next().await?;
-        let oldest = first_page.iter().map(|record| record.created_at).min();
+        let first_page = whole_log.next_entries().await?;
+        let oldest = first_page.iter().filter_map(LogEntry::created_at).min();
 
         let mut purged_through = fsc::now() - SHORTEST_RETENTION_SECONDS;
         if let Some(oldest) = oldest {
@@ -188,26 +193,46 @@ impl Reconciliation<'_> {
     }
 
     /// Gives every record to the `replay`, and those that are to be compared to the `spool`.
+    ///
+    /// One that cannot be read goes to the `report`.
     async fn read_all(
         &self,
         mut records: RecordStream,
         side: Side,
         spool: &mut Spool,
+        report: &mut Report,
         mut replay: Option<&mut Replay>,
     ) -> Result<(), ReconcileError> {
         let period = self.period_with_margin();
 
         loop {
-            let page = records.next().await?;
+            let page = records.next_entries().await?;
             if page.is_empty() {
                 return Ok(());
             }
 
-            for record in &page {
+            for entry in &page {
+                let record = match entry {
+                    LogEntry::Record(record) => record,
+                    LogEntry::Unreadable(unreadable) => {
+                        let spoils_replay = replay
+                            .as_mut()
+                            .is_some_and(|replay| replay.skip_unreadable());
+                        if spoils_replay
+                            || unreadable
+                                .created_at
+                                .is_none_or(|time| lies_in(&period, time))
+                        {
+                            report.add_unreadable(side, unreadable.clone());
+                        }
+                        continue;
+                    }
+                };
+
                 if let Some(replay) = &mut replay {
                     replay.push(record);
                 }
-                if lies_in(&period, record) && self.is_between_the_two_peers(record) {
+                if lies_in(&period, record.created_at) && self.is_between_the_two_peers(record) {
                     spool.push(record, side.spool_tag())?;
                 }
             }
@@ -304,9 +329,7 @@ fn all_oldest_first() -> Query {
     }
 }
 
-fn lies_in(period: &Query, record: &Record) -> bool {
-    period.after.is_none_or(|after| record.created_at > after)
-        && period
-            .before
-            .is_none_or(|before| record.created_at < before)
+fn lies_in(period: &Query, time: i64) -> bool {
+    period.after.is_none_or(|after| time > after)
+        && period.before.is_none_or(|before| time < before)
 }

@@ -1,6 +1,6 @@
 //! What a reconciliation found. There may be millions of findings, so they wait in temporary files.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
@@ -8,7 +8,14 @@ use serde::Serialize;
 
 use super::finding::{Category, Finding};
 use super::meaning::Meaning;
-use crate::standards::fsc::PeerId;
+use super::sides::{Side, Sides};
+use crate::adapters::peer_client::UnreadableRecord;
+use crate::standards::fsc::{PeerId, TransactionId};
+
+/// The most records that cannot be read that are listed. All are counted.
+const MAX_LISTED_UNREADABLE: usize = 1000;
+/// The most of their Transaction IDs that are kept. Beyond that, the other half is a finding too.
+const MAX_UNREADABLE_IDS: usize = 100_000;
 
 #[derive(Serialize)]
 pub(crate) struct Report {
@@ -22,6 +29,11 @@ pub(crate) struct Report {
     pub(crate) beyond_retention: u64,
     /// Findings about checkpoints.
     pub(crate) history: Vec<String>,
+    /// The first of the records that cannot be read. Each is a finding.
+    pub(crate) unreadable: Vec<UnreadableRecord>,
+    pub(crate) unreadable_count: u64,
+    #[serde(skip)]
+    unreadable_ids: Sides<HashSet<TransactionId>>,
     pub(crate) notes: Vec<String>,
     /// How many findings there are of each category and meaning.
     #[serde(skip)]
@@ -41,6 +53,9 @@ impl Report {
             in_flight: 0,
             beyond_retention: 0,
             history: Vec::new(),
+            unreadable: Vec::new(),
+            unreadable_count: 0,
+            unreadable_ids: Sides::default(),
             notes: Vec::new(),
             tally: BTreeMap::new(),
             files: [new_file()?, new_file()?, new_file()?, new_file()?],
@@ -49,6 +64,10 @@ impl Report {
 
     /// Completes a finding that has only its records and counts, and adds it.
     pub(super) fn add(&mut self, category: Category, mut finding: Finding) -> io::Result<()> {
+        if self.is_explained_by_unreadable(category, &finding) {
+            return Ok(());
+        }
+
         let meaning = Meaning::of(&finding, category);
         *self.tally.entry((category, meaning)).or_default() += 1;
 
@@ -61,8 +80,38 @@ impl Report {
         writeln!(file)
     }
 
+    pub(super) fn add_unreadable(&mut self, side: Side, record: UnreadableRecord) {
+        self.unreadable_count += 1;
+
+        let ids = &mut self.unreadable_ids[side];
+        if ids.len() < MAX_UNREADABLE_IDS {
+            ids.extend(
+                record
+                    .transaction_id
+                    .as_deref()
+                    .and_then(|id| id.parse::<TransactionId>().ok()),
+            );
+        }
+        if self.unreadable.len() < MAX_LISTED_UNREADABLE {
+            self.unreadable.push(record);
+        }
+    }
+
+    /// A half that cannot be read is a finding already, and it would be wrong to say that it is missing.
+    fn is_explained_by_unreadable(&self, category: Category, finding: &Finding) -> bool {
+        let lacking = match category {
+            Category::OnlyHere => Side::There,
+            Category::OnlyThere => Side::Here,
+            Category::Different | Category::Repeated => return false,
+        };
+        let ids = &self.unreadable_ids[lacking];
+        finding
+            .record()
+            .is_some_and(|record| ids.contains(&record.transaction_id))
+    }
+
     pub(crate) fn has_findings(&self) -> bool {
-        !self.tally.is_empty() || !self.history.is_empty()
+        !self.tally.is_empty() || !self.history.is_empty() || self.unreadable_count > 0
     }
 
     pub(crate) fn findings(

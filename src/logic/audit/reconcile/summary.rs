@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::finding::Finding;
 use super::meaning::Meaning;
 use super::report::Report;
+use crate::adapters::peer_client::UnreadableRecord;
 use crate::standards::fsc::{ServiceName, TransactionId};
 
 /// The most findings of each meaning that are kept. All are counted.
@@ -20,6 +21,10 @@ pub(crate) struct Summary {
     pub(crate) in_flight: u64,
     pub(crate) beyond_retention: u64,
     pub(crate) history: Vec<String>,
+    #[serde(default)]
+    pub(crate) unreadable: Vec<UnreadableRecord>,
+    #[serde(default)]
+    pub(crate) unreadable_count: u64,
     pub(crate) notes: Vec<String>,
     pub(crate) tally: BTreeMap<Meaning, u64>,
 }
@@ -63,7 +68,9 @@ impl StoredReport {
 }
 
 impl Summary {
-    fn of(report: Report) -> Self {
+    fn of(mut report: Report) -> Self {
+        report.unreadable.truncate(MAX_KEPT_FINDINGS);
+
         // A meaning belongs to one category, so no two counts have to be added up.
         let mut tally = BTreeMap::new();
         for ((_, meaning), count) in report.tally {
@@ -75,6 +82,8 @@ impl Summary {
             in_flight: report.in_flight,
             beyond_retention: report.beyond_retention,
             history: report.history,
+            unreadable: report.unreadable,
+            unreadable_count: report.unreadable_count,
             notes: report.notes,
             tally,
         }
@@ -89,10 +98,10 @@ impl Summary {
             .sum()
     }
 
-    /// All other findings, with those about checkpoints.
+    /// All other findings, with those about checkpoints and about records that cannot be read.
     pub(crate) fn serious(&self) -> u64 {
         let about_calls: u64 = self.tally.values().sum();
-        about_calls - self.ordinary() + self.history.len() as u64
+        about_calls - self.ordinary() + self.history.len() as u64 + self.unreadable_count
     }
 }
 

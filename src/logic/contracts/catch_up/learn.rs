@@ -9,6 +9,7 @@ use crate::adapters::store::{NewSignatures, Partner, Signature};
 use crate::logic::contracts::checks::{MAX_SIGNED_BYTES, check_dates, invalid_contract, may_ask};
 use crate::logic::contracts::negotiator::Negotiator;
 use crate::logic::contracts::snapshot::ContractSnapshot;
+use crate::logic::contracts::verify::is_renewal_of;
 use crate::standards::fsc::contract::{Content, Contract, SignatureType};
 use crate::standards::fsc::{PeerId, Refusal};
 
@@ -35,14 +36,17 @@ impl Negotiator {
         }
 
         let known = snapshot.contract(&content.hash);
-        let missing = missing_signatures(listed, known);
+        let missing = missing_signatures(listed, known, self.own_id());
         if missing.is_empty() {
             return Ok(());
         }
 
         // Nothing is missed with a contract that we never signed, and would refuse.
         let claims_ours = has_one_of(&missing, self.own_id());
-        if known.is_none() && !claims_ours && self.check_submission(content, lister).is_err() {
+        if known.is_none()
+            && !claims_ours
+            && self.check_submission(snapshot, content, lister).is_err()
+        {
             return Ok(());
         }
 
@@ -50,7 +54,10 @@ impl Negotiator {
         let stored = match known {
             _ if verified.is_empty() => Ok(()),
             Some(_) => self.take_over(content, &verified, lister).await,
-            None => self.take_over_new(content, &verified, lister).await,
+            None => {
+                self.take_over_new(snapshot, content, &verified, lister)
+                    .await
+            }
         };
 
         match failure {
@@ -59,13 +66,19 @@ impl Negotiator {
         }
     }
 
-    fn check_submission(&self, content: &Content, submitter: &PeerId) -> Result<(), Refusal> {
+    fn check_submission(
+        &self,
+        snapshot: &ContractSnapshot,
+        content: &Content,
+        submitter: &PeerId,
+    ) -> Result<(), Refusal> {
         check_dates(content)?;
-        self.check_grants(content, Some(submitter))
+        self.check_terms(snapshot, content, Some(submitter))
     }
 
     async fn take_over_new(
         &self,
+        snapshot: &ContractSnapshot,
         content: &Content,
         verified: &[Signature],
         lister: &PeerId,
@@ -82,7 +95,7 @@ impl Negotiator {
                 let message = format!("Peer {lister} lists it, and has not signed it");
                 return Err(invalid_contract(message));
             }
-            self.check_submission(content, lister)?;
+            self.check_submission(snapshot, content, lister)?;
             self.store_within_quota(content, verified, lister).await?;
             self.after_learning(content, verified).await?;
         }
@@ -135,15 +148,23 @@ impl Negotiator {
     }
 }
 
-/// Only those of the contract's own Peers. One that we have is never replaced.
-fn missing_signatures(listed: &ListedContract, known: Option<&Contract>) -> Vec<Signature> {
+/// Only those of the contract's own Peers. One that we have gives way only to another Peer's renewed acceptance.
+fn missing_signatures(
+    listed: &ListedContract,
+    known: Option<&Contract>,
+    own: &PeerId,
+) -> Vec<Signature> {
     let mut missing = Vec::new();
 
     for kind in SignatureType::ALL {
         for signer in &listed.content.peers {
-            let we_have_it = known.is_some_and(|ours| ours.signatures.get(kind, signer).is_some());
+            let Some(jws) = listed.signatures.get(kind, signer) else {
+                continue;
+            };
+            let stored = known.and_then(|ours| ours.signatures.get(kind, signer));
+            let may_be_renewed = kind == SignatureType::Accept && signer != own;
 
-            if !we_have_it && let Some(jws) = listed.signatures.get(kind, signer) {
+            if stored.is_none_or(|stored| may_be_renewed && is_renewal_of(jws, stored)) {
                 missing.push(Signature {
                     kind,
                     signer: signer.clone(),

@@ -59,7 +59,8 @@ impl<'a> SignerKeys<'a> {
         };
 
         let trust = &self.negotiator.client.local().trust;
-        verify_earlier_signature(trust, chains, content, signature, revoked_key)
+        let chain = verify_earlier_signature(trust, chains, content, signature, revoked_key)?;
+        Ok(self.negotiator.store.remember_signer(chain).await?)
     }
 
     /// Always from the signer itself, never on the word of the lister.
@@ -70,7 +71,10 @@ impl<'a> SignerKeys<'a> {
             let current = negotiator.client.local().credential.get();
             let mut chains = negotiator.store.certificates().await?;
             chains.push(current.chain().to_vec());
-            return Ok(chains.iter().map(|chain| owned_ders(chain)).collect());
+            return Ok(chains
+                .iter()
+                .map(|chain| Certificate::ders(chain))
+                .collect());
         }
 
         let manager = if signer == self.lister() {
@@ -81,8 +85,4 @@ impl<'a> SignerKeys<'a> {
         let jwks = manager.jwks().await.map_err(unverifiable)?;
         Ok(jwks.chains().collect())
     }
-}
-
-fn owned_ders(chain: &[Certificate]) -> Chain {
-    chain.iter().map(|link| link.der.to_vec().into()).collect()
 }

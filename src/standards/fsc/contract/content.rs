@@ -9,11 +9,11 @@ use uuid::Uuid;
 
 use super::json_node::JsonNode;
 use super::read_grant::read_grant;
+use super::version::{EXAMPLE_VERSION, OUR_VERSION, of_another_version, require_core_2};
 use super::{Connection, Grant, Publication};
 use crate::standards::fsc::{ErrorCode, GroupId, PeerId, Refusal, properties};
-use crate::support::free_json;
+use crate::support::free_json::{self, Examined};
 
-const FSC_VERSION: &str = "2.0.0";
 const HASH_ALGORITHM: &str = "HASH_ALGORITHM_SHA3_512";
 /// FSC's number for the hash of a whole contract. Those for grants are in `GrantType`.
 const CONTRACT_HASH_TYPE: u8 = 1;
@@ -37,6 +37,10 @@ pub(crate) struct Content {
     pub(crate) grants: Vec<Grant>,
     /// Those who must sign it, and may see it.
     pub(crate) peers: BTreeSet<PeerId>,
+    /// Why the text in which it came may mean something else to another reader. That is not stored.
+    pub(crate) ambiguity: Option<String>,
+    /// Whether its `fsc_version` is one that Core 1.x could have written too.
+    may_be_of_core_1: bool,
     /// With the members that we do not know, for the hash covers those too. Not a `RawValue`, which refuses
     /// some member names.
     json: String,
@@ -50,15 +54,51 @@ impl Content {
         now: i64,
         not_after: i64,
     ) -> Result<Self, Refusal> {
-        Self::parse(&json!({
-            "fsc_version": FSC_VERSION,
+        let json = json!({
+            "fsc_version": OUR_VERSION,
             "iv": Uuid::now_v7(),
             "group_id": group,
             "validity": { "not_before": now - BACKDATE_SECONDS, "not_after": not_after },
             "grants": [{ "data": grant }],
             "hash_algorithm": HASH_ALGORITHM,
             "created_at": now,
-        }))
+        });
+
+        let examined = Examined::of(&json.to_string())
+            .map_err(|error| JsonNode::root("content", &json).invalid(error))?;
+        Self::from_members(Some(examined), None)
+    }
+
+    /// Reads the members `content` and `contract_content` of a message. The second is the older name.
+    pub(crate) fn from_members(
+        content: Option<Examined>,
+        older: Option<Examined>,
+    ) -> Result<Self, Refusal> {
+        let mut given = content.into_iter().chain(older);
+        let Some(first) = given.next() else {
+            let message = "the body: missing field `content`";
+            return Err(Refusal::new(ErrorCode::InvalidBody, message));
+        };
+
+        let mut content = Self::parse(&first.value)?;
+        content.ambiguity = first.ambiguity;
+
+        if let Some(second) = given.next() {
+            if second.value != first.value {
+                let message = "`content` and `contract_content` are not the same";
+                return Err(Refusal::new(ErrorCode::InvalidContract, message));
+            }
+            content.ambiguity = content.ambiguity.or(second.ambiguity);
+        }
+        Ok(content)
+    }
+
+    /// The refusal for a sender that has come to another hash. Core 1.x is the likely cause, if it can be.
+    pub(crate) fn refuse_other_hash(&self, code: ErrorCode, message: String) -> Refusal {
+        if self.may_be_of_core_1 {
+            return of_another_version(format!("it is {EXAMPLE_VERSION}, and {message}"));
+        }
+        Refusal::new(code, message)
     }
 
     /// Reads a contract that may be new.
@@ -80,7 +120,7 @@ impl Content {
 
     fn read(json: &Value) -> Result<Self, Refusal> {
         let content = JsonNode::root("content", json);
-        require_known_version(&content.member("fsc_version"))?;
+        require_core_2(&content)?;
         require_known_algorithm(&content.member("hash_algorithm"))?;
 
         let validity = content.member("validity");
@@ -103,6 +143,8 @@ impl Content {
             not_after,
             grants,
             peers,
+            ambiguity: None,
+            may_be_of_core_1: json["fsc_version"] == EXAMPLE_VERSION,
             json: json.to_string(),
         })
     }
@@ -131,15 +173,6 @@ impl Serialize for Content {
         let json = free_json::parse(&self.json).map_err(Error::custom)?;
         json.serialize(serializer)
     }
-}
-
-fn require_known_version(version: &JsonNode<'_>) -> Result<(), Refusal> {
-    let found = version.value;
-    if found != FSC_VERSION {
-        let reason = format!("it is {found}, and this Manager knows only FSC {FSC_VERSION}");
-        return Err(version.refuse(ErrorCode::UnknownFscVersion, reason));
-    }
-    Ok(())
 }
 
 fn require_known_algorithm(algorithm: &JsonNode<'_>) -> Result<(), Refusal> {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::external_reference::claims_delegator;
 use crate::standards::fsc::{Destination, GrantHash, PeerId, Route, ServiceName};
 
 /// One clause of a contract.
@@ -95,6 +96,23 @@ impl Grant {
             }
             Self::Publication(publication) => (&publication.provider, &publication.name),
         }
+    }
+
+    pub(crate) fn properties(&self) -> Option<&Map<String, Value>> {
+        match self {
+            Self::Connection(connection) => connection.route.additional_data(),
+            Self::Publication(publication) => publication.properties.as_ref(),
+        }
+    }
+
+    /// Whether its properties name a delegator that does not sign. Only a person can check such a claim.
+    pub(crate) fn claims_unsigned_delegator(&self) -> bool {
+        let delegator = match self {
+            Self::Connection(connection) => &connection.route.source().delegator_peer_id,
+            Self::Publication(publication) => &publication.provider.delegator_peer_id,
+        };
+        self.properties()
+            .is_some_and(|properties| claims_delegator(properties, delegator.as_ref()))
     }
 
     /// Whether both give the same Peers the same permission, so that one can succeed the other.

@@ -1,15 +1,17 @@
-//! Is a contract unreadable, about to expire, made for another certificate, or stuck on its way to another Peer? And
-//! has every partner told us what it holds?
+//! Is a contract unreadable, about to expire, unusable, signed with a revoked certificate, or stuck on its way to
+//! another Peer? And has every partner told us what it holds?
 
 use super::report::Report;
+use crate::adapters::peer_client::fetch_due_crls;
 use crate::adapters::store::{Delivery, Partner, Store, StoreError};
 use crate::app::cli::open;
 use crate::app::node::PeerFiles;
-use crate::logic::contracts::{ContractCache, ContractSnapshot, NOTICE_DAYS};
+use crate::logic::contracts::{ContractCache, ContractSnapshot, NOTICE_DAYS, Signers};
 use crate::pki::LocalPeer;
 use crate::standards::fsc::{self, rfc3339};
 
 const CONTRACTS: &str = "contracts";
+const SIGNERS: &str = "signers";
 const PARTNERS: &str = "partners";
 
 pub(super) async fn check(files: &PeerFiles<'_>, report: &mut Report) {
@@ -55,7 +57,49 @@ async fn check_contracts(
         warn_of_other_keys(&contracts, files.client.local(), report);
     }
     warn_of_failed_deliveries(&contracts, &outbox.deliveries, report);
+    warn_of_missing_delegators(&contracts, report);
+
+    let signers = Signers::load(store, &files.client.local().trust, &contracts).await?;
+    warn_of_revoked_signers(&signers, files, report).await;
     Ok(())
+}
+
+fn warn_of_missing_delegators(contracts: &ContractSnapshot, report: &mut Report) {
+    let now = fsc::now();
+
+    for contract in contracts
+        .contracts()
+        .filter(|one| !one.state(now).has_ended())
+    {
+        for connection in contract.content.connections() {
+            if let Err(why) = contracts.check_names_delegator(&connection.route) {
+                let hash = &contract.content.hash;
+                let detail =
+                    format!("{hash} gives no tokens: {why}; end it, and have a new one requested");
+                report.warn(CONTRACTS, detail);
+            }
+        }
+    }
+}
+
+async fn warn_of_revoked_signers(signers: &Signers, files: &PeerFiles<'_>, report: &mut Report) {
+    // The first look only finds out which lists the signers' certificates name.
+    signers.revoked();
+    for failure in fetch_due_crls(&files.client.local().trust, files.config.limits).await {
+        report.warn(SIGNERS, failure);
+    }
+
+    for revoked in signers.revoked() {
+        report.warn(CONTRACTS, revoked);
+    }
+    for acceptance in signers.without_certificate() {
+        let detail = format!(
+            "the certificate with which Peer {} signed {} is not known, so its revocation would not show; \
+             `serve` asks for it, or that Peer can sign again",
+            acceptance.signer, acceptance.hash
+        );
+        report.warn(SIGNERS, detail);
+    }
 }
 
 fn warn_of_expiry(contracts: &ContractSnapshot, report: &mut Report) {

@@ -1,5 +1,6 @@
 //! The arguments that these commands share.
 
+use anyhow::ensure;
 use clap::Args;
 use serde_json::{Map, Value};
 
@@ -9,6 +10,8 @@ use crate::app::cli::open;
 use crate::app::node::{PeerFiles, RunningSettings};
 use crate::logic::contracts::Negotiator;
 use crate::standards::fsc::PeerId;
+use crate::support::free_json::Examined;
+use crate::support::text::quoted;
 
 // These may stand before or after the subcommand.
 #[derive(Args)]
@@ -60,14 +63,34 @@ pub(super) struct Terms {
     /// A property of the grant
     #[arg(long = "property", value_name = "NAME=TEXT", value_parser = parse_property)]
     properties: Vec<(String, Value)>,
+    /// A property whose value is JSON, such as an object
+    #[arg(long = "property-json", value_name = "NAME=JSON", value_parser = parse_json_property)]
+    json_properties: Vec<(String, Value)>,
 }
 
 impl Terms {
-    pub(super) fn properties(&self) -> Option<Map<String, Value>> {
-        if self.properties.is_empty() {
-            return None;
+    pub(super) fn properties(&self) -> anyhow::Result<Option<Map<String, Value>>> {
+        let mut properties = Map::new();
+
+        for (name, value) in self.properties.iter().chain(&self.json_properties) {
+            let earlier = properties.insert(name.clone(), value.clone());
+            ensure!(
+                earlier.is_none_or(|earlier| earlier == *value),
+                "the property {} is given twice, with different values",
+                quoted(name)
+            );
         }
-        Some(self.properties.iter().cloned().collect())
+        Ok((!properties.is_empty()).then_some(properties))
+    }
+}
+
+fn parse_json_property(text: &str) -> Result<(String, Value), String> {
+    let (name, json) = text.split_once('=').ok_or("there is no = in it")?;
+    let examined = Examined::of(json).map_err(|error| format!("its value is not JSON: {error}"))?;
+
+    match examined.ambiguity {
+        Some(ambiguity) => Err(ambiguity),
+        None => Ok((name.to_owned(), examined.value)),
     }
 }
 

@@ -102,7 +102,7 @@ async fn request(negotiator: &Negotiator, arguments: Request, format: Format) ->
         service: arguments.service,
         manager: arguments.manager,
         domain_name: arguments.domain_name,
-        properties: arguments.terms.properties(),
+        properties: arguments.terms.properties()?,
         on_behalf_of: arguments.terms.on_behalf_of,
         valid_for: arguments.terms.valid_for,
     };

@@ -75,13 +75,15 @@ fn print_grant_details(grant: &Grant) -> io::Result<()> {
         }
     }
 
-    let properties = match grant {
-        Grant::Connection(connection) => connection.route.additional_data(),
-        Grant::Publication(publication) => publication.properties.as_ref(),
-    };
-    if let Some(properties) = properties {
+    if let Some(properties) = grant.properties() {
         let json = Value::from(properties.clone());
         print_fact("  properties", &json.to_string())?;
+    }
+    if grant.claims_unsigned_delegator() {
+        print_fact(
+            "  note",
+            "its properties name a delegator that does not sign; check that claim",
+        )?;
     }
     Ok(())
 }

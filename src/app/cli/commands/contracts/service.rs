@@ -43,7 +43,7 @@ impl Service {
 
                 let request = PublicationRequest {
                     name,
-                    properties: terms.properties(),
+                    properties: terms.properties()?,
                     on_behalf_of: terms.on_behalf_of,
                     valid_for: terms.valid_for,
                 };
