@@ -15,6 +15,8 @@ pub(crate) use client::PeerClient;
 pub(crate) use contract_list::{ContractPage, ListedContract};
 pub(crate) use crls::fetch_due_crls;
 pub(crate) use error::ManagerError;
-pub(crate) use log_entry::{LogEntry, RemotePage, UnreadableRecord};
+#[cfg(any(test, fuzzing))]
+pub(crate) use log_entry::RemotePage;
+pub(crate) use log_entry::{LogEntry, UnreadableRecord};
 pub(crate) use logs::RemoteLog;
 pub(crate) use manager::ManagerClient;

@@ -76,7 +76,10 @@ async fn a_revoked_signer_is_reported_until_it_signs_again(kind: Kind) {
     let stored = "SELECT count(*) FROM signer_certificates";
     assert_eq!(provider.database.number(stored), 1);
     provider.kill();
-    provider.database.execute("DELETE FROM signer_certificates");
+    provider
+        .database
+        .execute("DELETE FROM signer_certificates")
+        .unwrap();
     provider.start().await;
     eventually("it is fetched", async || {
         provider.database.number(stored) == 1
