@@ -21,7 +21,7 @@ struct Reading {
 impl Negotiator {
     /// Asks some Managers for the time, the Directories first. `other_clocks` then knows what they said.
     pub(crate) async fn consult_other_clocks(&self) -> Result<(), StoreError> {
-        let mut managers: Vec<_> = self.other_directories().into_iter().collect();
+        let mut managers: Vec<_> = self.other_directories().collect();
 
         let snapshot = self.cache.current().await?;
         let known = snapshot
