@@ -78,6 +78,7 @@ mod reconciliations;
 mod retention;
 mod revocation_lists;
 mod seals;
+mod signers;
 
 pub(crate) use claimant::Claimant;
 pub(crate) use contract_changes::{
