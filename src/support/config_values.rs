@@ -103,6 +103,19 @@ pub(crate) fn list<'de, D: Deserializer<'de>, T: From<String>>(
     Ok(items.into_iter().map(T::from).collect())
 }
 
+/// A list of values that hold no commas, so that one text can give several, as a variable must.
+pub(crate) fn parsed_list<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
+    deserializer: D,
+) -> Result<Vec<T>, D::Error> {
+    let texts: Vec<String> = list(deserializer)?;
+    let items = texts.iter().flat_map(|text| text.split(',')).map(str::trim);
+
+    items
+        .filter(|item| !item.is_empty())
+        .map(|item| item.parse().map_err(Error::custom))
+        .collect()
+}
+
 /// A length of time with a unit, such as `500ms`, `2s` or `7d`.
 pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
     exact_duration(text).ok_or_else(|| {

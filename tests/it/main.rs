@@ -63,9 +63,13 @@ mod monitoring;
 #[cfg(feature = "cli")]
 mod negotiation;
 #[cfg(feature = "cli")]
+mod outbound_proxy;
+#[cfg(feature = "cli")]
 mod outway;
 #[cfg(feature = "cli")]
 mod paging_model;
+#[cfg(feature = "cli")]
+mod proxy_protocol;
 #[cfg(feature = "cli")]
 mod pulling;
 #[cfg(feature = "cli")]

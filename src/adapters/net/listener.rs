@@ -5,10 +5,12 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio_util::sync::CancellationToken;
 
 use super::limits::Limits;
-use super::places::Places;
+use super::places::{Place, Places};
+use super::proxy_protocol::{self, Balancers};
 use super::requests::Requests;
 use super::server::Server;
 use super::service::HttpService;
@@ -27,6 +29,7 @@ pub(crate) struct Listener {
     name: &'static str,
     socket: TcpListener,
     tls: Option<ServerTls>,
+    balancers: Balancers,
 }
 
 impl Listener {
@@ -46,7 +49,13 @@ impl Listener {
             name,
             socket: socket.listen(BACKLOG)?,
             tls,
+            balancers: Balancers::default(),
         })
+    }
+
+    /// Takes the PROXY protocol from these addresses.
+    pub(crate) fn behind(self, balancers: Balancers) -> Self {
+        Self { balancers, ..self }
     }
 
     pub(crate) fn local_addr(&self) -> io::Result<SocketAddr> {
@@ -61,7 +70,12 @@ impl Listener {
         limits: Limits,
         shutdown: &Shutdown,
     ) {
-        let Self { name, socket, tls } = self;
+        let Self {
+            name,
+            socket,
+            tls,
+            balancers,
+        } = self;
         let has_tls = tls.is_some();
 
         let requests = Requests::new(name, domain, service, limits);
@@ -71,7 +85,14 @@ impl Listener {
         if let Ok(address) = socket.local_addr() {
             tracing::info!(listener = name, %address, tls = has_tls, "listening");
         }
-        let accepting = accept_connections(socket, server, places, shutdown.clone());
+        let accepting = accept_connections(
+            socket,
+            server,
+            places,
+            balancers,
+            limits.handshake_timeout,
+            shutdown.clone(),
+        );
         shutdown.open.spawn(accepting);
     }
 }
@@ -80,6 +101,8 @@ async fn accept_connections(
     socket: TcpListener,
     server: Arc<Server>,
     places: Places,
+    balancers: Balancers,
+    header_deadline: Duration,
     shutdown: Shutdown,
 ) {
     let stop = shutdown.requested;
@@ -95,9 +118,41 @@ async fn accept_connections(
         };
 
         // Without a place the connection is dropped, which closes it.
-        if let Some(place) = places.take() {
-            let server = server.clone();
-            tokio::spawn(server.serve_connection(tcp, from, place, stop.child_token()));
+        let Some(place) = places.take() else {
+            continue;
+        };
+
+        let server = server.clone();
+        let stop = stop.child_token();
+        if balancers.include(from) {
+            tokio::spawn(serve_balanced(
+                server,
+                tcp,
+                from,
+                header_deadline,
+                place,
+                stop,
+            ));
+        } else {
+            tokio::spawn(server.serve_connection(tcp, from, place, stop));
         }
     }
+}
+
+/// Serves a load balancer's connection as that of the client which it names.
+async fn serve_balanced(
+    server: Arc<Server>,
+    mut tcp: TcpStream,
+    balancer: SocketAddr,
+    header_deadline: Duration,
+    place: Place,
+    stop: CancellationToken,
+) {
+    let header = proxy_protocol::read_client(&mut tcp, header_deadline);
+    let from = match stop.run_until_cancelled(header).await {
+        Some(Ok(client)) => client.unwrap_or(balancer),
+        Some(Err(error)) => return server.report_failed_handshake(balancer, &error),
+        None => return,
+    };
+    server.serve_connection(tcp, from, place, stop).await;
 }

@@ -6,6 +6,7 @@
 mod api;
 mod body;
 mod caller;
+mod client_address;
 mod date;
 #[cfg(feature = "cli")]
 pub(crate) mod grpc;
@@ -14,7 +15,9 @@ pub(crate) mod gzip;
 mod limits;
 mod listener;
 mod log_limit;
+mod network;
 mod places;
+mod proxy_protocol;
 mod requests;
 mod room;
 mod server;
@@ -27,9 +30,14 @@ pub(crate) use api::with_description_and_fallbacks;
 pub(crate) use body::{WholeBody, read_body, read_json};
 pub use caller::Caller;
 pub(crate) use caller::CallingPeer;
+pub(crate) use client_address::ClientAddress;
 pub(crate) use limits::Limits;
 pub(crate) use listener::Listener;
 pub(crate) use log_limit::may_log;
+pub(crate) use network::Network;
+pub(crate) use proxy_protocol::Balancers;
+#[cfg(all(feature = "cli", any(test, fuzzing)))]
+pub(crate) use proxy_protocol::client_in_proxy_header;
 pub(crate) use room::{Room, Share};
 pub(crate) use service::HttpService;
 pub(crate) use shutdown::Shutdown;

@@ -1,6 +1,7 @@
 //! What every listener does around a request: check its bounds, say who sent it, and count and log a refusal.
 
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -15,6 +16,7 @@ use hyper::body::Incoming;
 use prometheus_client::metrics::counter::Counter;
 use tower::ServiceExt;
 
+use super::ClientAddress;
 use super::caller::Caller;
 use super::date;
 use super::limits::Limits;
@@ -39,6 +41,7 @@ pub(super) struct Requests {
 /// What the requests on one connection share.
 pub(super) struct Connection {
     caller: Option<Caller>,
+    from: ClientAddress,
     pub(super) admission: Admission,
     /// Whether a request has come.
     used: AtomicBool,
@@ -82,12 +85,13 @@ impl Requests {
         };
 
         let listener = self.listener;
+        let ClientAddress(from) = connection.from;
         let upgraded = connection.upgraded.clone();
         answer.map_ok(move |mut response| {
             date::add_if_missing(response.headers_mut());
 
             if let Some(Refused(refusal)) = response.extensions().get() {
-                report_refusal(listener, refusal, &response);
+                report_refusal(listener, from, refusal, &response);
             } else if response.status() == StatusCode::SWITCHING_PROTOCOLS {
                 upgraded.store(true, Ordering::Relaxed);
             }
@@ -119,6 +123,7 @@ impl Requests {
 
     fn call_service(&self, connection: &Connection, request: Request<Incoming>) -> Answer {
         let mut request = request.map(Body::new);
+        request.extensions_mut().insert(connection.from);
         if let Some(caller) = &connection.caller {
             request.extensions_mut().insert(caller.clone());
         }
@@ -135,9 +140,14 @@ impl Requests {
 }
 
 impl Connection {
-    pub(super) fn new(caller: Option<Arc<Verified>>, admission: Admission) -> Self {
+    pub(super) fn new(
+        caller: Option<Arc<Verified>>,
+        from: SocketAddr,
+        admission: Admission,
+    ) -> Self {
         Self {
             caller: caller.map(Caller),
+            from: ClientAddress(from),
             admission,
             used: AtomicBool::new(false),
             upgraded: Arc::default(),
@@ -160,7 +170,12 @@ fn head_bytes(request: &Request<Incoming>) -> usize {
     bytes
 }
 
-fn report_refusal(listener: &'static str, refusal: &Refusal, response: &Response) {
+fn report_refusal(
+    listener: &'static str,
+    from: SocketAddr,
+    refusal: &Refusal,
+    response: &Response,
+) {
     let code = refusal.code().as_str();
     let labels = [("listener", listener), ("code", code)];
     METRICS.refusals.get_or_create(&labels).inc();
@@ -173,11 +188,11 @@ fn report_refusal(listener: &'static str, refusal: &Refusal, response: &Response
     let detail = refusal.detail();
 
     if may_repeat_input(refusal.code()) {
-        tracing::info!(listener, code, transaction_id, "refused");
+        tracing::info!(listener, code, transaction_id, %from, "refused");
     } else if response.status().is_server_error() {
-        tracing::warn!(listener, code, transaction_id, detail, "refused: {refusal}");
+        tracing::warn!(listener, code, transaction_id, detail, %from, "refused: {refusal}");
     } else {
-        tracing::info!(listener, code, transaction_id, detail, "refused: {refusal}");
+        tracing::info!(listener, code, transaction_id, detail, %from, "refused: {refusal}");
     }
 }
 

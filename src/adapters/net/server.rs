@@ -84,7 +84,7 @@ impl Server {
             None => return,
         };
 
-        let connection = Connection::new(caller.clone(), place.admission);
+        let connection = Connection::new(caller.clone(), from, place.admission);
         let io = Watched::new(io, caller, self.limits.idle_timeout, place)
             .lingering_unless(connection.upgraded.clone());
         let service = service_fn(|request| self.requests.answer(&connection, request));
@@ -156,7 +156,7 @@ impl Server {
         }
     }
 
-    fn report_failed_handshake(&self, from: SocketAddr, error: &io::Error) {
+    pub(super) fn report_failed_handshake(&self, from: SocketAddr, error: &io::Error) {
         // A load balancer's probe connects and hangs up, all day long.
         let has_hung_up = matches!(
             error.kind(),

@@ -7,7 +7,7 @@ use quick_cache::sync::Cache;
 
 use super::manager::ManagerClient;
 use crate::adapters::net::Limits;
-use crate::adapters::proxy::{Protocol, Upstream};
+use crate::adapters::proxy::{OutboundProxy, Protocol, Upstream};
 use crate::pki::LocalPeer;
 use crate::pki::tls::{ClientTls, ExpectedServer};
 use crate::standards::fsc::{Address, PeerId};
@@ -20,6 +20,7 @@ const MAX_UPSTREAMS: usize = 4096;
 pub(crate) struct PeerClient {
     local: Arc<LocalPeer>,
     limits: Limits,
+    proxy: Option<OutboundProxy>,
     upstreams: Arc<Cache<UpstreamKey, Upstream>>,
 }
 
@@ -33,10 +34,11 @@ struct UpstreamKey {
 }
 
 impl PeerClient {
-    pub(crate) fn new(local: LocalPeer, limits: Limits) -> Self {
+    pub(crate) fn new(local: LocalPeer, limits: Limits, proxy: Option<OutboundProxy>) -> Self {
         Self {
             local: Arc::new(local),
             limits,
+            proxy,
             upstreams: Arc::new(Cache::new(MAX_UPSTREAMS)),
         }
     }
@@ -47,6 +49,10 @@ impl PeerClient {
 
     pub(crate) fn limits(&self) -> Limits {
         self.limits
+    }
+
+    pub(crate) fn proxy(&self) -> Option<&OutboundProxy> {
+        self.proxy.as_ref()
     }
 
     /// A client that keeps the certificate of this moment, even when it is renewed.
@@ -85,7 +91,9 @@ impl PeerClient {
                 server: ExpectedServer::Peer(self.local.trust.clone(), peer.clone()),
                 credential: Some(credential),
             };
-            let upstream = Upstream::new(address.clone(), tls, protocol, self.limits);
+            // Our own Manager and Inways are within the organisation.
+            let proxy = self.proxy().filter(|_| *peer != self.local.id);
+            let upstream = Upstream::through(proxy, address.clone(), tls, protocol, self.limits);
             Ok::<_, Infallible>(upstream)
         });
         upstream

@@ -7,8 +7,6 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use axum::body::Body;
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
 use hyper::client::conn::{http1, http2};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use rustls::pki_types::ServerName;
@@ -17,15 +15,15 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 
+use super::outbound::OutboundProxy;
 use super::protocol::Protocol;
+use super::tcp;
 use crate::adapters::net::{Io, Limits, Watched};
 use crate::pki::Verified;
 use crate::pki::tls::{ClientTls, HTTP1, HTTP2};
 use crate::standards::fsc::Address;
 use crate::support::text::with_causes;
 
-/// How long one of a host's addresses is tried alone before the next joins in (RFC 8305).
-const HEAD_START: Duration = Duration::from_millis(250);
 /// How often a new HTTP/2 connection is checked for the server's settings. hyper does not signal their arrival.
 const SETTINGS_POLL_INTERVAL: Duration = Duration::from_millis(1);
 
@@ -36,6 +34,7 @@ pub(super) struct Dialer {
     pub(super) address: Address,
     pub(super) tls: ClientTls,
     pub(super) limits: Limits,
+    pub(super) proxy: Option<OutboundProxy>,
 }
 
 pub(super) enum Dialed {
@@ -59,7 +58,10 @@ impl Dialer {
         protocol: Protocol,
         place: OwnedSemaphorePermit,
     ) -> io::Result<Dialed> {
-        let tcp = self.connect_tcp().await?;
+        let tcp = match &self.proxy {
+            Some(proxy) => proxy.tunnel(&self.address).await?,
+            None => tcp::connect(&self.address).await?,
+        };
         tcp.set_nodelay(true)?;
 
         let transport = if self.address.is_tls() {
@@ -78,29 +80,6 @@ impl Dialer {
             self.start_http2(TokioIo::new(io)).await
         } else {
             self.start_http1(TokioIo::new(io)).await
-        }
-    }
-
-    /// Tries the host's addresses in turn, without giving up on the earlier ones. The first to connect wins.
-    async fn connect_tcp(&self) -> io::Result<TcpStream> {
-        let host_and_port = (self.address.host(), self.address.port());
-        let mut addresses = tokio::net::lookup_host(host_and_port).await?;
-
-        let mut attempts = FuturesUnordered::new();
-        let mut last_failure = io::Error::other("the host has no address");
-        loop {
-            if let Some(address) = addresses.next() {
-                attempts.push(TcpStream::connect(address));
-            }
-
-            let Ok(finished) = timeout(HEAD_START, attempts.next()).await else {
-                continue;
-            };
-            match finished {
-                Some(Ok(tcp)) => return Ok(tcp),
-                Some(Err(error)) => last_failure = error,
-                None => return Err(last_failure),
-            }
         }
     }
 

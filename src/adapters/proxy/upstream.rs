@@ -14,6 +14,7 @@ use tokio::time::timeout;
 
 use super::dial::Dialer;
 use super::error::SendError;
+use super::outbound::OutboundProxy;
 use super::pool::Pool;
 use super::protocol::Protocol;
 use super::{bodies, exchange, headers};
@@ -48,9 +49,21 @@ impl Upstream {
         protocol: Protocol,
         limits: Limits,
     ) -> Self {
+        Self::through(None, address, tls, protocol, limits)
+    }
+
+    /// Its connections are tunnels through `proxy`, unless that lists the address as direct.
+    pub(crate) fn through(
+        proxy: Option<&OutboundProxy>,
+        address: Address,
+        tls: ClientTls,
+        protocol: Protocol,
+        limits: Limits,
+    ) -> Self {
         let host = HeaderValue::from_str(address.authority().as_str())
             .expect("an authority is a valid header");
         let dialer = Dialer {
+            proxy: proxy.filter(|proxy| proxy.is_way_to(&address)).cloned(),
             address,
             tls,
             limits,

@@ -7,8 +7,8 @@ use serde::Deserialize;
 
 use super::sections::{
     AdminSection, DatabaseSection, DecisionLogSection, GroupSection, InwaySection, LogSection,
-    ManagerSection, MonitoringSection, OutwaySection, PdpSection, PeerSection, RedactionSection,
-    SealSection, TxlogApiSection,
+    ManagerSection, MonitoringSection, OutboundProxySection, OutwaySection, PdpSection,
+    PeerSection, ProxyProtocolSection, RedactionSection, SealSection, TxlogApiSection,
 };
 use super::source::Source;
 use super::values::{Listen, RelativePath};
@@ -37,6 +37,8 @@ pub(crate) struct Config {
     pub(crate) redaction: RedactionSection,
     pub(crate) admin: Option<AdminSection>,
     pub(crate) monitoring: Option<MonitoringSection>,
+    pub(crate) outbound_proxy: Option<OutboundProxySection>,
+    pub(crate) proxy_protocol: Option<ProxyProtocolSection>,
     #[serde(default)]
     pub(crate) limits: Limits,
     #[serde(default)]

@@ -15,6 +15,14 @@ impl Config {
         validate_limits(&self.limits)?;
         validate_listeners(&self.listeners())?;
 
+        if let Some(outbound_proxy) = &self.outbound_proxy {
+            outbound_proxy.validate()?;
+        }
+        if let Some(proxy_protocol) = &self.proxy_protocol {
+            let names: Vec<_> = self.listeners().iter().map(|one| one.section).collect();
+            proxy_protocol.validate(&names)?;
+        }
+
         if let Some(decision_log) = &self.decision_log {
             decision_log.validate()?;
         }

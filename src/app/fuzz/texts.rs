@@ -5,6 +5,8 @@ use jiff::tz::TimeZone;
 
 use super::target::Target;
 use super::test_data::{CERTIFICATE, fixture};
+use crate::adapters::net::client_in_proxy_header;
+use crate::adapters::proxy::DirectHost;
 use crate::pki::{Certificate, Naming, TokenVerifier};
 use crate::standards::adl::{DecisionQuery, Pointer};
 use crate::standards::fsc::{Address, Query, Trace, rfc3339};
@@ -13,7 +15,7 @@ use crate::support::{config_values, text, time_input};
 /// An input is a file, or what somebody types.
 pub const TEXTS: Target = Target { check, seeds };
 
-const TYPED: [&str; 9] = [
+const TYPED: [&str; 11] = [
     "cursor=p17&limit=5&sort_order=SORT_ORDER_ASCENDING&after=1&grant_hash=$1$3$YQ,$1$4$Yg&service_name=a",
     "cursor=12p17&type=evaluation&outcome=deny&level=2&subject=a&before=9",
     "https://[::1]:8443/base",
@@ -21,6 +23,8 @@ const TYPED: [&str; 9] = [
     "2026-10-25T02:30:00+01:00",
     "2026-03-29",
     "7d",
+    "PROXY TCP4 192.0.2.1 192.0.2.2 1 2\r\n",
+    "\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x0caaaabbbbccdd",
     "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01",
     "/body/adl.core.request/subject/a~1b",
 ];
@@ -44,6 +48,8 @@ fn check(input: &[u8]) {
 
     let _ = Trace::from_traceparent(&text);
     let _ = text.parse::<Pointer>();
+    let _ = text.parse::<DirectHost>();
+    let _ = client_in_proxy_header(input);
 }
 
 fn check_certificate_file(file: &[u8]) {

@@ -207,8 +207,11 @@ impl Starter<'_> {
         };
 
         let address = listen.socket_address();
+        let proxy_protocol = self.config.proxy_protocol.as_ref();
+        let balancers = proxy_protocol.and_then(|section| section.balancers_of(name));
         let listener = Listener::bind(name, address, tls)
-            .with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))?;
+            .with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))?
+            .behind(balancers.unwrap_or_default());
         listener.serve(service, domain, self.config.limits, self.shutdown);
         Ok(())
     }

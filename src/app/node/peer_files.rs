@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::adapters::peer_client::PeerClient;
+use crate::adapters::proxy::OutboundProxySettings;
 use crate::adapters::store::Claimant;
 use crate::app::config::{Config, RelativePath};
 use crate::logic::membership::{CredentialInUse, GroupMemberBuilder, WatchedFiles};
@@ -45,6 +46,7 @@ impl<'a> PeerFiles<'a> {
             naming: naming(config),
             hosts,
             limits: config.limits,
+            proxy: outbound_proxy(config),
         };
         let (client, watched) = builder.read_files()?;
         Ok(Self {
@@ -153,6 +155,17 @@ pub(super) fn claimant(config: &Config) -> Claimant {
         group: config.group.id.clone(),
         naming,
     }
+}
+
+fn outbound_proxy(config: &Config) -> Option<OutboundProxySettings> {
+    let section = config.outbound_proxy.as_ref()?;
+    let credentials_file = section.credentials_file.as_ref();
+
+    Some(OutboundProxySettings {
+        address: section.url.clone(),
+        credentials_file: credentials_file.map(|file| config.path(file)),
+        direct: section.direct.clone(),
+    })
 }
 
 fn naming(config: &Config) -> Naming {

@@ -7,6 +7,7 @@ use super::member::GroupMember;
 use super::setup_error::SetupError;
 use crate::adapters::net::Limits;
 use crate::adapters::peer_client::PeerClient;
+use crate::adapters::proxy::OutboundProxySettings;
 use crate::pki::{
     CredentialFiles, FileError, LocalPeer, Naming, Reloader, RevocationPolicy, Revocations, Trust,
 };
@@ -25,6 +26,7 @@ pub struct GroupMemberBuilder {
     /// The names under which other Peers reach us. A renewal that drops one of them is not taken into use.
     pub(crate) hosts: Vec<String>,
     pub(crate) limits: Limits,
+    pub(crate) proxy: Option<OutboundProxySettings>,
 }
 
 impl GroupMember {
@@ -43,6 +45,7 @@ impl GroupMember {
             naming: Naming::default(),
             hosts: Vec::new(),
             limits: Limits::default(),
+            proxy: None,
         }
     }
 }
@@ -118,6 +121,10 @@ impl GroupMemberBuilder {
             self.hosts,
             &mut reloader,
         )?;
+        let proxy = self
+            .proxy
+            .map(|settings| settings.load(&mut reloader))
+            .transpose()?;
 
         let files = WatchedFiles {
             reloader,
@@ -126,6 +133,6 @@ impl GroupMemberBuilder {
                 credential: local.credential.clone(),
             }],
         };
-        Ok((PeerClient::new(local, self.limits), files))
+        Ok((PeerClient::new(local, self.limits, proxy), files))
     }
 }

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 
 use crate::adapters::net::Limits;
 use crate::adapters::peer_client::{PeerClient, fetch_due_crls};
+use crate::adapters::proxy::OutboundProxy;
 use crate::pki::{Credential, Live, Reloader, Revocations, Trust};
 use crate::support::jobs::{Job, JobError, JobName, Round, Supervisor};
 use crate::support::metrics::METRICS;
@@ -46,6 +47,7 @@ type CrlLabels = [(&'static str, String); 2];
 struct FetchCrls {
     trust: Trust,
     limits: Limits,
+    proxy: Option<OutboundProxy>,
 }
 
 pub(super) async fn start(client: &PeerClient, files: WatchedFiles, jobs: &Supervisor) {
@@ -54,6 +56,7 @@ pub(super) async fn start(client: &PeerClient, files: WatchedFiles, jobs: &Super
     let fetch_crls = FetchCrls {
         trust: trust.clone(),
         limits: client.limits(),
+        proxy: client.proxy().cloned(),
     };
     let _ = tokio::time::timeout(FIRST_FETCH, fetch_crls.clone().fetch()).await;
     jobs.start(fetch_crls);
@@ -90,7 +93,7 @@ impl Job for FetchCrls {
 
 impl FetchCrls {
     async fn fetch(self) {
-        for failure in fetch_due_crls(&self.trust, self.limits).await {
+        for failure in fetch_due_crls(&self.trust, self.limits, self.proxy.as_ref()).await {
             FETCH_CRLS.failed(failure);
         }
     }

@@ -4,7 +4,8 @@ use clap::Args;
 
 use super::report::Report;
 use super::{
-    addresses, contracts, database, expiry, history, managers, restart, revocation, services,
+    addresses, contracts, database, expiry, history, managers, outbound_proxy, restart, revocation,
+    services,
 };
 use crate::adapters::export::Format;
 use crate::app::cli::arguments::ConfigArgument;
@@ -78,4 +79,5 @@ async fn check_everything(config: &Config, report: &mut Report) {
     history::check(&files, report).await;
     managers::check(&files, report).await;
     contracts::check(&files, report).await;
+    outbound_proxy::check(&files, report).await;
 }

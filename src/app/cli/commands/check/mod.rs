@@ -9,6 +9,7 @@ mod database;
 mod expiry;
 mod history;
 mod managers;
+mod outbound_proxy;
 mod report;
 mod restart;
 mod revocation;

@@ -50,6 +50,10 @@ impl Report {
         self.lines.iter().any(|line| line.check == check)
     }
 
+    pub(super) fn mentions(&self, words: &str) -> bool {
+        self.lines.iter().any(|line| line.detail.contains(words))
+    }
+
     pub(super) fn print(&self, format: Format) -> io::Result<()> {
         Exporter::all(buffered_stdout(), format, &self.lines)
     }

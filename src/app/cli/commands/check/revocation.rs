@@ -11,7 +11,7 @@ const REVOCATION: &str = "revocation";
 pub(super) async fn check(files: &PeerFiles<'_>, report: &mut Report) {
     let local = files.client.local();
 
-    for failure in fetch_due_crls(&local.trust, files.config.limits).await {
+    for failure in fetch_due_crls(&local.trust, files.config.limits, files.client.proxy()).await {
         let advice = "let this machine reach it, or put a copy in `group.crls`";
         report.warn(REVOCATION, format!("{failure}; {advice}"));
     }
