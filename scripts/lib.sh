@@ -33,6 +33,23 @@ need() {
   [[ ${#missing[@]} -eq 0 ]] || install_packages "${missing[@]}"
 }
 
+# need_servers PROGRAM[:PACKAGE]...: as `need`, for packages that would start a daemon on every address.
+# Debian asks policy-rc.d before it starts one. A server that was installed already is left alone.
+need_servers() {
+  local item policy=/usr/sbin/policy-rc.d
+  for item in "$@"; do
+    PATH=$PATH:/usr/sbin command -v "${item%%:*}" >/dev/null && continue
+    (
+      if command -v apt-get >/dev/null && [[ ! -e $policy ]]; then
+        trap 'as_root rm -f "$policy"' EXIT
+        printf '#!/bin/sh\nexit 101\n' | as_root install -m 755 /dev/stdin "$policy"
+      fi
+      install_packages "${item#*:}"
+    )
+    if [[ -d /run/systemd/system ]]; then as_root systemctl disable --now "${item%%:*}"; fi
+  done
+}
+
 need_postgresql() {
   compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || need initdb:postgresql
 }

@@ -72,11 +72,18 @@ def unprivileged_folder(stack: ExitStack) -> Path:
     return folder
 
 
-def spawn(stack: ExitStack, command: Sequence[str | Path], **options: Any) -> subprocess.Popen[Any]:
+def spawn(
+    stack: ExitStack, command: Sequence[str | Path], gently: bool = False, **options: Any
+) -> subprocess.Popen[Any]:
+    """`gently` is for a program that must end its own children."""
     process = subprocess.Popen(command, **options)
     stack.callback(process.wait)
-    stack.callback(process.kill)
+    stack.callback(process.terminate if gently else process.kill)
     return process
+
+
+def system_program(name: str) -> str:
+    return shutil.which(name) or f"/usr/sbin/{name}"
 
 
 def postgres_program(name: str) -> str:
@@ -164,12 +171,17 @@ class Group:
         """Both gateways, with tokens from a foreign Manager. The Outway's alias is `parking`."""
         service = service or self.serve(lambda *_: (200, "served"))
         provider = Peer(self, "register", {"inway": {"services": {"parking": {"url": service}}}} | (inway or {}))
+        return self.consumer_of(provider.url("inway"), outway).start(), provider.start()
+
+    def consumer_of(self, inway: str, sections: Sections | None = None) -> "Peer":
+        """An Outway that has a grant for the Inway at this address. It has yet to be started."""
         claims: dict[str, Any] = {"gth": GRANT, "gid": "interop", "sub": PEERS["stijns"], "iss": PEERS["register"]}
-        claims |= {"svc": "parking", "aud": provider.url("inway"), "exp": int(time.time()) + 3600}
+        claims |= {"svc": "parking", "aud": inway, "exp": int(time.time()) + 3600}
         token = self.sign("register", claims | {"cnf": {"x5t#S256": self.thumbprint("stijns")}})
         manager = self.serve(lambda *_: (200, {"access_token": token}), "register")
         grant = {"hash": GRANT, "peer_id": PEERS["register"], "manager": manager, "alias": "parking"}
-        return Peer(self, "stijns", {"outway": {"grants": [grant]}} | (outway or {})).start(), provider.start()
+        sections = sections or {}
+        return Peer(self, "stijns", sections | {"outway": {"grants": [grant]} | sections.get("outway", {})})
 
 
 class Peer:
