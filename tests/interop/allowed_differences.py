@@ -9,6 +9,7 @@ from request_table import Case
 
 ONE_HOP = ("connection", "keep-alive", "te", "transfer-encoding", "x-hop")
 ADDED = ("fsc-authorization", "fsc-request-peer-id", "fsc-transaction-id")
+STANDARD_SPELLINGS = ("SOAPAction", "ETag", "WWW-Authenticate")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Difference:
             # Servers answer 411 to such a method without a length.
             case ["request", "header", "content-length"], ["0"], None if self.case.method not in ("POST", "PUT"):
                 return "An empty body's length"
-            case [_, "spelling", _], _, _ if self.through.lower() != "soapaction":
+            case [_, "spelling", _], _, _ if self.direct not in STANDARD_SPELLINGS:
                 return "Capitals in header names"
             case ["request", "header", "expect"], _, None:
                 return "Interim answers"
