@@ -93,15 +93,27 @@ pub(crate) fn time_zone<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Ti
 }
 
 /// A list, or its only item.
-pub(crate) fn list<'de, D: Deserializer<'de>, T: TryFrom<String, Error: std::fmt::Display>>(
+pub(crate) fn list<'de, D: Deserializer<'de>, T: From<String>>(
     deserializer: D,
 ) -> Result<Vec<T>, D::Error> {
     let items = match List::deserialize(deserializer)? {
         List::One(item) => vec![item],
         List::Many(items) => items,
     };
-    let items: Result<_, _> = items.into_iter().map(T::try_from).collect();
-    items.map_err(serde::de::Error::custom)
+    Ok(items.into_iter().map(T::from).collect())
+}
+
+/// A list of values that hold no commas, so that one text can give several, as a variable must.
+pub(crate) fn parsed_list<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
+    deserializer: D,
+) -> Result<Vec<T>, D::Error> {
+    let texts: Vec<String> = list(deserializer)?;
+    let items = texts.iter().flat_map(|text| text.split(',')).map(str::trim);
+
+    items
+        .filter(|item| !item.is_empty())
+        .map(|item| item.parse().map_err(Error::custom))
+        .collect()
 }
 
 /// A length of time with a unit, such as `500ms`, `2s` or `7d`.

@@ -1,6 +1,7 @@
 //! What every listener does around a request: check its bounds, say who sent it, and count and log a refusal.
 
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::extract::Request;
@@ -86,6 +87,7 @@ impl Requests {
         };
 
         let listener = self.listener;
+        let ClientAddress(from) = connection.from;
         answer.map(move |Ok(mut response)| {
             date::add_if_missing(response.headers_mut());
             if has_capitals
@@ -95,7 +97,7 @@ impl Requests {
             }
 
             if let Some(Refused(refusal)) = response.extensions().get() {
-                report_refusal(listener, refusal, &response);
+                report_refusal(listener, from, refusal, &response);
             } else if response.status() == StatusCode::SWITCHING_PROTOCOLS {
                 unanswered.becomes_tunnel();
             }
@@ -153,7 +155,12 @@ impl Connection {
     }
 }
 
-fn report_refusal(listener: &'static str, refusal: &Refusal, response: &Response) {
+fn report_refusal(
+    listener: &'static str,
+    from: SocketAddr,
+    refusal: &Refusal,
+    response: &Response,
+) {
     let code = refusal.code().as_str();
     let labels = [("listener", listener), ("code", code)];
     METRICS.refusals.get_or_create(&labels).inc();
@@ -166,11 +173,11 @@ fn report_refusal(listener: &'static str, refusal: &Refusal, response: &Response
     let detail = refusal.detail();
 
     if may_repeat_input(refusal.code()) {
-        tracing::info!(listener, code, transaction_id, "refused");
+        tracing::info!(listener, code, transaction_id, %from, "refused");
     } else if response.status().is_server_error() {
-        tracing::warn!(listener, code, transaction_id, detail, "refused: {refusal}");
+        tracing::warn!(listener, code, transaction_id, detail, %from, "refused: {refusal}");
     } else {
-        tracing::info!(listener, code, transaction_id, detail, "refused: {refusal}");
+        tracing::info!(listener, code, transaction_id, detail, %from, "refused: {refusal}");
     }
 }
 

@@ -5,6 +5,7 @@
 
 use std::convert::Infallible;
 use std::io::Cursor;
+use std::str::FromStr;
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use futures_util::FutureExt;
@@ -113,14 +114,14 @@ fn as_read_by_hyper(names: &[String]) -> Extensions {
     read.into_inner().unwrap_or_default()
 }
 
-impl TryFrom<String> for Spelling {
-    type Error = String;
+impl FromStr for Spelling {
+    type Err = String;
 
-    fn try_from(text: String) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, String> {
         const MAX_CHARS: usize = 100;
 
-        match HeaderName::try_from(&text) {
-            Ok(_) if text.len() <= MAX_CHARS => Ok(Self(text)),
+        match HeaderName::try_from(text) {
+            Ok(_) if text.len() <= MAX_CHARS => Ok(Self(text.to_owned())),
             _ => Err(format!(
                 "{text:?} is not a header name of at most {MAX_CHARS} characters"
             )),

@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use super::crls::fetch_due_crls;
 use super::stored_crls::StoredCrls;
 use crate::adapters::net::Limits;
-use crate::adapters::proxy::SendError;
+use crate::adapters::proxy::{OutboundProxy, SendError};
 use crate::adapters::store::{Store, StoreError, StoreSettings, within};
 use crate::pki::{Revocations, Trust, Usage};
 use crate::standards::fsc;
@@ -32,6 +32,7 @@ pub(crate) enum CrlAccess {
 pub(crate) struct CrlsOnDemand {
     trust: Trust,
     limits: Limits,
+    proxy: Option<OutboundProxy>,
     access: CrlAccess,
     /// Locked during a fetch, so that all who need a list wait for it.
     database: Mutex<Database>,
@@ -47,6 +48,7 @@ impl CrlsOnDemand {
     pub(crate) fn new(
         trust: Trust,
         limits: Limits,
+        proxy: Option<OutboundProxy>,
         database: Option<StoreSettings>,
         access: CrlAccess,
     ) -> Self {
@@ -57,6 +59,7 @@ impl CrlsOnDemand {
         Self {
             trust,
             limits,
+            proxy,
             access,
             database: Mutex::new(Database {
                 unopened: database,
@@ -134,7 +137,7 @@ impl CrlsOnDemand {
     }
 
     async fn fetch_due(&self, revocations: &Revocations) -> Vec<String> {
-        let fetching = fetch_due_crls(&self.trust, self.limits);
+        let fetching = fetch_due_crls(&self.trust, self.limits, self.proxy.as_ref());
         if !revocations.has_current_lists() {
             return fetching.await;
         }

@@ -10,8 +10,8 @@ mod error;
 mod log_entry;
 mod logs;
 mod manager;
-mod stored_crls;
 mod older_managers;
+mod stored_crls;
 
 pub(crate) use client::PeerClient;
 pub(crate) use contract_list::{ContractPage, ListedContract};

@@ -4,26 +4,23 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
 use rustls::pki_types::ServerName;
 use tokio::net::TcpStream;
 use tokio::sync::OwnedSemaphorePermit;
-use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 
 use super::http1::Http1Connection;
 use super::http2::Http2Connection;
 use super::liveness::Pings;
+use super::outbound::OutboundProxy;
 use super::protocol::Protocol;
+use super::tcp;
 use crate::adapters::net::{Io, Limits, Watched};
 use crate::pki::Verified;
 use crate::pki::tls::{ClientTls, ExpectedServer, HTTP1, HTTP2};
 use crate::standards::fsc::Address;
 use crate::support::text::with_causes;
 
-/// How long one of a host's addresses is tried alone before the next joins in (RFC 8305).
-const HEAD_START: Duration = Duration::from_millis(250);
 /// Added to `idle_timeout`, so that a `response_timeout` of the same length comes first, and gives its 504.
 const IDLE_MARGIN: Duration = Duration::from_secs(1);
 /// An HTTP/2 connection does not end for being quiet: its pings tell whether it lives.
@@ -33,6 +30,7 @@ pub(super) struct Dialer {
     pub(super) address: Address,
     pub(super) tls: ClientTls,
     pub(super) limits: Limits,
+    pub(super) proxy: Option<OutboundProxy>,
 }
 
 pub(super) enum Dialed {
@@ -56,7 +54,10 @@ impl Dialer {
         protocol: Protocol,
         place: OwnedSemaphorePermit,
     ) -> io::Result<Dialed> {
-        let tcp = self.connect_tcp().await?;
+        let tcp = match &self.proxy {
+            Some(proxy) => proxy.tunnel(&self.address).await?,
+            None => tcp::connect(&self.address).await?,
+        };
         tcp.set_nodelay(true)?;
 
         let transport = if self.address.is_tls() {
@@ -81,29 +82,6 @@ impl Dialer {
         Ok(Dialed::Http1(
             Http1Connection::start(io, &self.limits).await?,
         ))
-    }
-
-    /// Tries the host's addresses in turn, without giving up on the earlier ones. The first to connect wins.
-    async fn connect_tcp(&self) -> io::Result<TcpStream> {
-        let host_and_port = (self.address.host(), self.address.port());
-        let mut addresses = tokio::net::lookup_host(host_and_port).await?;
-
-        let mut attempts = FuturesUnordered::new();
-        let mut last_failure = io::Error::other("the host has no address");
-        loop {
-            if let Some(address) = addresses.next() {
-                attempts.push(TcpStream::connect(address));
-            }
-
-            let Ok(finished) = timeout(HEAD_START, attempts.next()).await else {
-                continue;
-            };
-            match finished {
-                Some(Ok(tcp)) => return Ok(tcp),
-                Some(Err(error)) => last_failure = error,
-                None => return Err(last_failure),
-            }
-        }
     }
 
     async fn start_tls(&self, tcp: TcpStream, protocol: Protocol) -> io::Result<Transport> {

@@ -16,6 +16,7 @@ use super::error::{Failure, SendError};
 use super::exchange::Outgoing;
 use super::headers;
 use super::origin::Origin;
+use super::outbound::OutboundProxy;
 use super::pool::{Connection, Pool, SigningIn};
 use super::protocol::Protocol;
 use super::sharing::{Sharing, signs_in_connection};
@@ -86,8 +87,20 @@ impl Upstream {
         protocol: Protocol,
         limits: Limits,
     ) -> Self {
+        Self::through(None, address, tls, protocol, limits)
+    }
+
+    /// Its connections are tunnels through `proxy`, unless that lists the address as direct.
+    pub(crate) fn through(
+        proxy: Option<&OutboundProxy>,
+        address: Address,
+        tls: ClientTls,
+        protocol: Protocol,
+        limits: Limits,
+    ) -> Self {
         let origin = Origin::new(&address, address.authority().clone());
         let dialer = Dialer {
+            proxy: proxy.filter(|proxy| proxy.is_way_to(&address)).cloned(),
             address,
             tls,
             limits,

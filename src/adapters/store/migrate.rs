@@ -22,7 +22,7 @@ struct Migration {
 }
 
 macro_rules! migrations {
-    ($($name:literal),*) => {
+    ($($name:literal,)*) => {
         &[$(Migration {
             name: $name,
             postgres: include_str!(concat!("../../../migrations/postgres/", $name, ".sql")),

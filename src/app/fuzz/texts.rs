@@ -5,6 +5,8 @@ use jiff::tz::TimeZone;
 
 use super::target::Target;
 use super::test_data::{CERTIFICATE, fixture};
+use crate::adapters::net::client_in_proxy_header;
+use crate::adapters::proxy::DirectHost;
 use crate::logic::gateway::{ServiceRoot, put_under_alias};
 use crate::logic::pdp;
 use crate::pki::{Certificate, Naming, SignedList, TokenVerifier};
@@ -15,7 +17,7 @@ use crate::support::{config_values, text, time_input};
 /// An input is a file, or what somebody types.
 pub const TEXTS: Target = Target { check, seeds };
 
-const TYPED: [&str; 12] = [
+const TYPED: [&str; 14] = [
     "cursor=p17&limit=5&sort_order=SORT_ORDER_ASCENDING&after=1&grant_hash=$1$3$YQ,$1$4$Yg&service_name=a",
     "cursor=12p17&type=evaluation&outcome=deny&level=2&subject=a&before=9",
     "https://[::1]:8443/base",
@@ -26,6 +28,8 @@ const TYPED: [&str; 12] = [
     "/api/a;b/%2e%2E/..%2f//c",
     "<http://a/api/b>; title=\"<c>\", <../d>",
     "0; url='/api/a'; Path=/api; Domain=a",
+    "PROXY TCP4 192.0.2.1 192.0.2.2 1 2\r\n",
+    "\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x0caaaabbbbccdd",
     "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01",
     "/body/adl.core.request/subject/a~1b",
 ];
@@ -52,6 +56,8 @@ fn check(input: &[u8]) {
 
     let _ = Trace::from_traceparent(&text);
     let _ = text.parse::<Pointer>();
+    let _ = text.parse::<DirectHost>();
+    let _ = client_in_proxy_header(input);
 }
 
 fn check_certificate_file(file: &[u8]) {

@@ -25,7 +25,8 @@ impl<'a> PeerFiles<'a> {
         // A command that needs the database says itself what is wrong with its settings, and should say so once.
         let database = with_default(NoSubscriber::new(), || store_settings(config).ok());
         let trust = files.client.local().trust.clone();
-        let crls = CrlsOnDemand::new(trust, config.limits, database, access);
+        let proxy = files.client.proxy().cloned();
+        let crls = CrlsOnDemand::new(trust, config.limits, proxy, database, access);
         files.client.crls = Some(Arc::new(crls));
         Ok(files)
     }

@@ -46,7 +46,7 @@ pub(crate) struct ServiceSection {
     #[serde(default, deserialize_with = "chosen_flag")]
     pub(crate) rewrite_locations: Option<bool>,
     pub(crate) forwarded_headers: Option<ForwardedHeaders>,
-    #[serde(default, deserialize_with = "config_values::list")]
+    #[serde(default, deserialize_with = "config_values::parsed_list")]
     pub(crate) header_spellings: Vec<Spelling>,
     #[serde(default, deserialize_with = "config_values::list")]
     pub(crate) ca: Vec<RelativePath>,

@@ -2,7 +2,6 @@
 //! another Peer? And has every partner told us what it holds?
 
 use super::report::Report;
-use crate::adapters::peer_client::fetch_due_crls;
 use crate::adapters::store::{Delivery, Partner, Store, StoreError};
 use crate::app::cli::open;
 use crate::app::node::PeerFiles;
@@ -85,8 +84,10 @@ fn warn_of_missing_delegators(contracts: &ContractSnapshot, report: &mut Report)
 async fn warn_of_revoked_signers(signers: &Signers, files: &PeerFiles<'_>, report: &mut Report) {
     // The first look only finds out which lists the signers' certificates name.
     signers.revoked();
-    for failure in fetch_due_crls(&files.client.local().trust, files.config.limits).await {
-        report.warn(SIGNERS, failure);
+    if let Some(crls) = &files.client.crls {
+        for failure in crls.fetch().await {
+            report.warn(SIGNERS, failure);
+        }
     }
 
     for revoked in signers.revoked() {

@@ -10,6 +10,7 @@ mod expiry;
 mod history;
 mod key_sizes;
 mod managers;
+mod outbound_proxy;
 mod report;
 mod restart;
 mod revocation;
