@@ -201,7 +201,7 @@ impl Server {
         })
     }
 
-    fn report_failed_handshake(&self, from: SocketAddr, error: &io::Error) {
+    pub(super) fn report_failed_handshake(&self, from: SocketAddr, error: &io::Error) {
         // A load balancer's probe connects and hangs up, all day long.
         let has_hung_up = matches!(
             error.kind(),
