@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+use http::Version;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
@@ -12,13 +13,16 @@ pub(super) struct Activity {
     unanswered: AtomicUsize,
     last_answered: Mutex<Option<Instant>>,
     is_tunnel: AtomicBool,
+    speaks_http10: AtomicBool,
 }
 
 /// Counts a request until its answer begins.
 pub(super) struct Unanswered(Arc<Activity>);
 
 impl Activity {
-    pub(super) fn note_request(self: &Arc<Self>) -> Unanswered {
+    pub(super) fn note_request(self: &Arc<Self>, version: Version) -> Unanswered {
+        self.speaks_http10
+            .store(version == Version::HTTP_10, Ordering::Relaxed);
         self.has_had_request.store(true, Ordering::Relaxed);
         self.unanswered.fetch_add(1, Ordering::Relaxed);
         Unanswered(self.clone())
@@ -34,6 +38,10 @@ impl Activity {
             0 => *self.last_answered.lock(),
             _ => Some(Instant::now()),
         }
+    }
+
+    pub(super) fn speaks_http10(&self) -> bool {
+        self.speaks_http10.load(Ordering::Relaxed)
     }
 
     pub(super) fn is_tunnel(&self) -> bool {

@@ -30,9 +30,30 @@ impl FromStr for Network {
             return Ok(Self(address.to_canonical().into()));
         }
 
-        text.parse().map(Self).map_err(|_| {
+        let network: IpNet = text.parse().map_err(|_| {
             let text = quoted(text);
             format!("{text} is not an IP address or a network, such as \"10.0.0.0/24\"")
-        })
+        })?;
+
+        // Somebody who copies an interface's address means that one machine, or perhaps not.
+        if network != network.trunc() {
+            let address = network.addr();
+            let whole = network.trunc();
+            return Err(format!(
+                "{network} is unclear: write {address} for one machine, or {whole} for its whole network"
+            ));
+        }
+        Ok(Self(network))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_with_a_prefix_is_not_taken_for_its_network() {
+        let refusal = "10.0.0.4/8".parse::<Network>().unwrap_err();
+        assert!(refusal.contains("10.0.0.0/8"), "{refusal}");
     }
 }

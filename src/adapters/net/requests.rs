@@ -78,7 +78,7 @@ impl Requests {
         request: Request,
     ) -> impl Future<Output = Response> + Send + use<> {
         self.count.inc();
-        let unanswered = connection.activity.note_request();
+        let unanswered = connection.activity.note_request(request.version());
         let has_capitals = request.version() < Version::HTTP_2;
 
         let answer = match self.check_limits(connection, &request) {

@@ -19,11 +19,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::client_address::ClientAddress;
 use super::http2::{self, Clients, Http2Connection};
+use super::io::Io;
 use super::limits::Limits;
 use super::log_limit::may_log;
 use super::places::{Admission, Place};
 use super::requests::{Connection, Requests};
-use super::watched::{Io, Watched};
+use super::watched::Watched;
 use crate::pki::Verified;
 use crate::pki::tls::{HTTP1, HTTP2, ServerTls};
 use crate::standards::fsc::Domain;

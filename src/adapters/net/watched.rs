@@ -13,6 +13,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::time::{Instant, Sleep};
 
 use super::activity::Activity;
+use super::io::Io;
 use crate::pki::Verified;
 
 /// How long a verdict on the other side's certificate holds.
@@ -21,10 +22,6 @@ const RECHECK_INTERVAL: Duration = Duration::from_secs(1);
 const LINGER_SILENCE: Duration = Duration::from_millis(250);
 /// Lingering ends after this long in any case.
 const MAX_LINGER: Duration = Duration::from_secs(10);
-
-/// A TCP connection, with or without TLS.
-pub(crate) trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
 pub(crate) struct Watched {
     io: Box<dyn Io>,
@@ -172,6 +169,16 @@ impl Watched {
             self.last_active = Instant::now();
         }
         Poll::Ready(())
+    }
+}
+
+impl Drop for Watched {
+    /// In HTTP/1.0 an answer ends when its connection does. Only a reset shows that it was cut off.
+    fn drop(&mut self) {
+        let has_closed_in_order = self.lingers_until.is_some();
+        if !has_closed_in_order && self.activity.as_ref().is_some_and(|it| it.speaks_http10()) {
+            let _ = self.io.socket().set_zero_linger();
+        }
     }
 }
 

@@ -33,7 +33,11 @@ pub(super) fn names_websocket(headers: &HeaderMap) -> bool {
 
 /// hyper undoes only `chunked`. Any other coding would reach the next hop without the header that declares it.
 pub(super) fn has_other_transfer_coding(headers: &HeaderMap) -> bool {
-    list_items(headers, &TRANSFER_ENCODING).any(|coding| !coding.eq_ignore_ascii_case(b"chunked"))
+    // Old servers say `identity` for no coding at all.
+    let is_plain = |coding: &[u8]| {
+        coding.eq_ignore_ascii_case(b"chunked") || coding.eq_ignore_ascii_case(b"identity")
+    };
+    !list_items(headers, &TRANSFER_ENCODING).all(is_plain)
 }
 
 /// `application/grpc`, perhaps with `+proto` or a parameter. `application/grpc-web` is another protocol.

@@ -47,6 +47,8 @@ struct Usage {
     cancelled: AtomicUsize,
     /// Whether the open stream must stay the only one.
     is_reserved: AtomicBool,
+    /// Each upload that the server does not take holds a clone. It may have used up the window of all streams.
+    stalled_uploads: Arc<()>,
 }
 
 /// The right to open one stream.
@@ -93,14 +95,17 @@ impl Http2Connection {
             pulse: pulse.clone(),
             cancelled: AtomicUsize::new(0),
             is_reserved: AtomicBool::new(false),
+            stalled_uploads: Arc::new(()),
         });
         let pinger = connection.ping_pong().expect("it is taken only here");
-        let interval = limits.ping_interval;
+        let limits = *limits;
         tokio::spawn(async move {
             tokio::select! {
                 biased;
                 _ = connection => {}
-                () = pulse.stops(pinger, interval, pings) => {}
+                () = pulse.stops(pinger, &limits, pings) => {
+                    tracing::warn!("closing a connection whose server does not answer a ping (`limits.ping_interval`)");
+                }
             }
         });
 
@@ -130,6 +135,7 @@ impl Http2Connection {
 
         open < limit.min(MAX_STREAMS as usize)
             && (open == 0 || !self.usage.is_reserved.load(Ordering::Relaxed))
+            && Arc::strong_count(&self.usage.stalled_uploads) == 1
             && !self.usage.pulse.is_in_doubt()
             && self.takes_new_streams()
     }
@@ -193,7 +199,12 @@ impl Http2Lease {
 
         let head = http::Request::from_parts(head, ());
         match self.sender.send_request(head, !has_body) {
-            Ok((answer, stream)) => Ok((answer, has_body.then(|| send_body(stream, body).boxed()))),
+            Ok((answer, _)) if !has_body => Ok((answer, None)),
+            Ok((answer, stream)) => {
+                let usage = self.stream.usage.clone();
+                let upload = send_body(stream, body, move || usage.stalled_uploads.clone());
+                Ok((answer, Some(upload.boxed())))
+            }
             Err(error) if error.is_go_away() || error.is_io() => {
                 Err(Failure::Unprocessed(with_causes(&error)))
             }

@@ -11,6 +11,8 @@ use h2::{Ping, PingPong};
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, sleep_until};
 
+use crate::adapters::net::Limits;
+
 /// The slowest link on which uploads are waited for: 128 kbit/s.
 const MIN_BYTES_PER_SECOND: u32 = 16_000;
 /// The longest that a ping is thought to wait behind uploads.
@@ -78,7 +80,13 @@ impl Pulse {
     }
 
     /// Returns when the connection must be given up.
-    pub(super) async fn stops(&self, mut pinger: PingPong, interval: Duration, pings: Pings) {
+    pub(super) async fn stops(&self, mut pinger: PingPong, limits: &Limits, pings: Pings) {
+        let interval = limits.ping_interval;
+        let patience = match pings {
+            Pings::Freely => interval,
+            // A Service with one thread answers no ping while it works on a call.
+            Pings::Sparingly => interval.max(limits.response_timeout),
+        };
         let mut last_ping: Option<Instant> = None;
 
         loop {
@@ -101,7 +109,7 @@ impl Pulse {
                 pong = pinger.ping(Ping::opaque()) => if pong.is_err() {
                     std::future::pending::<()>().await;
                 },
-                () = self.ping_is_lost(interval) => return,
+                () = self.ping_is_lost(interval, patience) => return,
             }
         }
     }
@@ -117,13 +125,13 @@ impl Pulse {
         }
     }
 
-    async fn ping_is_lost(&self, interval: Duration) {
+    async fn ping_is_lost(&self, interval: Duration, patience: Duration) {
         let sent_at = Instant::now();
         let arrives_by = self.traffic.lock().drained_at;
 
         self.silence_since(sent_at, interval).await;
         self.is_in_doubt.store(true, Ordering::Relaxed);
-        self.silence_since(arrives_by, interval).await;
+        self.silence_since(arrives_by.max(sent_at), patience).await;
 
         // After a stall of our own, the answer may be there unread.
         sleep(Duration::from_millis(100)).await;

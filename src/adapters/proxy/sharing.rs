@@ -1,7 +1,9 @@
 //! With which other calls a request may share its connection.
 
+use axum::extract::Request;
 use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
-use http::{HeaderMap, HeaderName, Request, Response, StatusCode};
+use http::{HeaderMap, HeaderName, Response, StatusCode};
+use http_body::Body as _;
 
 use super::headers::list_items;
 use crate::adapters::net::head_bytes;
@@ -11,6 +13,8 @@ const SIGN_IN_SCHEMES: [&[u8]; 4] = [b"negotiate", b"ntlm", b"kerberos", b"nego2
 /// nginx ends an HTTP/2 connection over a field of more than 8 KiB, and other servers have bounds of that kind.
 const MAX_ORDINARY_HEAD_BYTES: usize = 8000;
 const MAX_ORDINARY_FIELDS: usize = 100;
+/// Many servers have one window of 64 KiB for all streams together. A body that they leave unread can fill it.
+const MAX_ORDINARY_BODY_BYTES: u64 = 32 * 1024;
 /// The most that HTTP/2's compression makes of one byte.
 const MAX_ENCODED_BYTES: usize = 4;
 
@@ -20,15 +24,20 @@ pub(super) enum Sharing {
     Any,
     /// With any, but the connection must be new: one that was open has just failed.
     New,
-    /// With none at the same time, for this request may cost its connection.
+    /// With none at the same time, for this request may end or block its connection.
     Alone,
     /// With none, before or after.
     Private,
 }
 
 impl Sharing {
-    pub(super) fn of<B>(request: &Request<B>, needs_new_connection: bool) -> Self {
-        match (has_unusual_head(request), needs_new_connection) {
+    pub(super) fn of(request: &Request, needs_new_connection: bool) -> Self {
+        let has_large_body = request.body().size_hint().lower() > MAX_ORDINARY_BODY_BYTES;
+
+        match (
+            has_large_body || has_unusual_head(request),
+            needs_new_connection,
+        ) {
             (false, false) => Self::Any,
             (false, true) => Self::New,
             (true, false) => Self::Alone,
@@ -38,7 +47,7 @@ impl Sharing {
 }
 
 /// Whether this is a step of Windows authentication, after which the server trusts whoever has the connection.
-pub(super) fn signs_in_connection<B>(request: &Request<B>) -> bool {
+pub(super) fn signs_in_connection(request: &Request) -> bool {
     has_sign_in_token(request.headers(), &AUTHORIZATION)
 }
 
@@ -63,7 +72,7 @@ fn has_sign_in_token(headers: &HeaderMap, name: &HeaderName) -> bool {
     })
 }
 
-fn has_unusual_head<B>(request: &Request<B>) -> bool {
+fn has_unusual_head(request: &Request) -> bool {
     if request.headers().len() > MAX_ORDINARY_FIELDS {
         return true;
     }

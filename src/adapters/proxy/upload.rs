@@ -13,6 +13,7 @@ use bytes::Bytes;
 use http::HeaderMap;
 use http_body::{Body as HttpBody, Frame, SizeHint};
 use parking_lot::Mutex;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::Instant;
 
 use super::headers;
@@ -20,6 +21,10 @@ use crate::adapters::net::bytes_of_fields;
 
 /// The most of one body that is kept. A larger body can be sent again too, if the refusal comes before more has left.
 const MAX_KEPT_BYTES: usize = 1 << 20;
+/// Each call may keep this much. What it keeps beyond that comes out of the budget.
+const FREE_BYTES: usize = 16 * 1024;
+/// For all calls of the process together, so that memory stays flat when a server is slow.
+static BUDGET: Semaphore = Semaphore::const_new(32 << 20);
 /// What keeping a frame costs, apart from its data.
 const BYTES_PER_FRAME: usize = 128;
 /// Larger trailers can make a server end the connection, with all its other calls.
@@ -31,11 +36,17 @@ struct State {
     source: Body,
     has_ended: bool,
     /// All that has been taken from the source. `None` once something has been taken that is not here.
-    kept: Option<Vec<Piece>>,
-    /// How much more may be kept.
-    room: usize,
+    kept: Option<Kept>,
+    keeps_more: bool,
     last_moved: Instant,
     awaits_client: bool,
+}
+
+#[derive(Default)]
+struct Kept {
+    pieces: VecDeque<Piece>,
+    bytes: usize,
+    shares_of_budget: Vec<SemaphorePermit<'static>>,
 }
 
 /// A frame that can be cloned.
@@ -61,8 +72,8 @@ impl Upload {
         Some(Self(Arc::new(Mutex::new(State {
             source: std::mem::take(body),
             has_ended: false,
-            kept: Some(Vec::new()),
-            room: MAX_KEPT_BYTES,
+            kept: Some(Kept::default()),
+            keeps_more: true,
             last_moved: Instant::now(),
             awaits_client: false,
         }))))
@@ -70,16 +81,16 @@ impl Upload {
 
     /// The body from its start. `None` if that is no longer to be had.
     pub(super) fn start_over(&self) -> Option<Body> {
-        let again = self.0.lock().kept.clone()?;
+        let again = self.0.lock().kept.as_ref()?.pieces.clone();
         Some(Body::new(Attempt {
-            again: again.into(),
+            again,
             state: self.0.clone(),
         }))
     }
 
     /// For HTTP/1.1, where a server cannot say that it has done nothing with a request.
     pub(super) fn keep_no_more(&self) {
-        self.0.lock().room = 0;
+        self.0.lock().keeps_more = false;
     }
 
     /// An upload may take as long as it likes, as long as it does move.
@@ -126,15 +137,26 @@ impl State {
     }
 
     fn keep(&mut self, piece: &Piece) {
-        let cost = piece.data_bytes() + BYTES_PER_FRAME;
+        let kept = self.kept.take().filter(|_| self.keeps_more);
+        self.kept = kept.and_then(|kept| kept.with(piece));
+    }
+}
 
-        match &mut self.kept {
-            Some(kept) if cost <= self.room => {
-                self.room -= cost;
-                kept.push(piece.clone());
-            }
-            _ => self.kept = None,
+impl Kept {
+    /// `None` if there is no room for it.
+    fn with(mut self, piece: &Piece) -> Option<Self> {
+        let cost = piece.data_bytes() + BYTES_PER_FRAME;
+        self.bytes += cost;
+        if self.bytes > MAX_KEPT_BYTES {
+            return None;
         }
+
+        if self.bytes > FREE_BYTES {
+            let share = BUDGET.try_acquire_many(cost as u32).ok()?;
+            self.shares_of_budget.push(share);
+        }
+        self.pieces.push_back(piece.clone());
+        Some(self)
     }
 }
 

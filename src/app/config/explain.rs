@@ -91,6 +91,10 @@ fn reword(message: &str) -> String {
         }
     }
 
+    if message == "wanted string or table" {
+        return "this key takes a word in quotes; docs/configuration.md lists its values"
+            .to_owned();
+    }
     if message.contains("escape") || message.contains("unicode") {
         return format!("{message}; put a path with backslashes in single quotes");
     }

@@ -143,14 +143,13 @@ impl RenewSignatures {
             let hash = &content.hash;
             let kind = signature.kind;
 
-            // The old one must be real, or a row in the database could have us sign a contract.
-            let earlier = verify_earlier_signature(
-                trust,
-                &own.chains,
-                content,
-                &signature,
-                RevokedKey::Counts,
-            );
+            // The old one must be real, or a row in the database or a leaked key could have us accept a contract.
+            let revoked_key = match kind {
+                SignatureType::Accept => RevokedKey::IsRefused,
+                SignatureType::Reject | SignatureType::Revoke => RevokedKey::Counts,
+            };
+            let earlier =
+                verify_earlier_signature(trust, &own.chains, content, &signature, revoked_key);
             if let Err(why) = earlier {
                 problems.push(format!(
                     "our {kind} of contract {hash} is not renewed; if you stand by it, \

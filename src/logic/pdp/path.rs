@@ -68,7 +68,17 @@ pub(crate) fn lenient_readings(path: &str) -> Result<Vec<String>, Refusal> {
             .collect();
         readings.push(read_leniently(&names.join("/"))?);
     }
+    readings.extend(after_host(path).map(read_leniently).transpose()?);
     Ok(readings)
+}
+
+/// A server that resolves its target as a link takes the `x` of `//x/admin` for a host. This is the rest.
+fn after_host(path: &str) -> Option<&str> {
+    const SLASHES: [char; 2] = ['/', '\\'];
+
+    let from_host = path.trim_start_matches(SLASHES);
+    let has_host = path.len() - from_host.len() > 1;
+    has_host.then(|| from_host.find(SLASHES).map_or("/", |end| &from_host[end..]))
 }
 
 /// Decodes all, takes a backslash for a slash, merges slashes, and ends a name where some server would end it.
@@ -129,4 +139,17 @@ fn has_overlong_ascii(bytes: &[u8]) -> bool {
 fn unclear(problem: &str) -> Refusal {
     let message = format!("the policy cannot judge this path, because it {problem}");
     Refusal::new(ErrorCode::InvalidPath, message)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_first_name_that_may_be_a_host_is_also_left_out() {
+        for path in ["//x/admin", "/\\x/admin", "///x\\admin"] {
+            assert_eq!(lenient_readings(path).unwrap(), ["/x/admin", "/admin"]);
+        }
+        assert_eq!(lenient_readings("/x//admin").unwrap(), ["/x/admin"]);
+    }
 }

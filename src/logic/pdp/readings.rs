@@ -25,7 +25,7 @@ pub(super) struct Reading {
 
 /// Gives the call its normal path, so that the Service gets what the PDP has judged, and lists its readings.
 ///
-/// The first is the call as it goes on. Most calls have no other, and none has more than six.
+/// The first is the call as it goes on. Most calls have no other, and none has more than eight.
 pub(super) fn settle(call: &mut Request) -> Result<Vec<Reading>, Refusal> {
     remove_where(call.headers_mut(), |name| is_one_of(name, &PATH_OVERRIDES));
     let paths = settle_path(call.uri_mut())?;

@@ -116,6 +116,32 @@ async fn a_revoked_signer_is_reported_until_it_signs_again(kind: Kind) {
     eventually("it is over", async || provider.metric(METRIC).await == 0.0).await;
 }
 
+#[tokio::test]
+async fn an_acceptance_under_our_revoked_certificate_is_left_to_the_operator() {
+    let world = World::new().await;
+    let mut old = start_provider(&world).await;
+    let consumer = Party::new(&world.consumer).await;
+    let signers = note_signers(&consumer);
+    let contract = parking_contract(&world, json!({}));
+    consumer.submit(&old, &contract).await;
+    old.accept(&content_hash(&contract)).await;
+    old.kill();
+
+    let crl = world.folder.path().join("revoked.crl");
+    std::fs::write(&crl, world.ca.crl(&[&world.provider], 3600)).unwrap();
+    let renewed = world.ca.issue("renewed", &world.provider.id);
+    let settings = merged(world.provider_settings(), json!({"group": {"crls": [crl]}}));
+    let new = Peer::new(&renewed, old.database.clone(), settings)
+        .started()
+        .await;
+
+    new.await_output("is not renewed; if you stand by it").await;
+    assert!(!signers.lock().contains(&renewed.thumbprint()));
+
+    new.accept(&content_hash(&contract)).await;
+    assert!(signers.lock().contains(&renewed.thumbprint()));
+}
+
 /// The thumbprint in each signature that the party's Manager is sent from now on.
 fn note_signers(party: &Party) -> Arc<Mutex<Vec<String>>> {
     let signers = Arc::new(Mutex::new(Vec::new()));

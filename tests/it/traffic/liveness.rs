@@ -43,6 +43,26 @@ async fn a_service_that_has_sent_nothing_gets_one_ping_only() {
 }
 
 #[tokio::test]
+async fn a_service_that_is_too_busy_for_pings_has_the_whole_response_timeout() {
+    let world = World::new().await;
+    let service = RawService::start(async |tcp, _| {
+        let mut frames = Frames::accept(tcp).await?;
+        while !frames.next().await?.ends_request() {}
+        std::future::pending().await
+    })
+    .await;
+    let limits = json!({"limits": {"ping_interval": "200ms", "response_timeout": "2s"}});
+    let inway = world
+        .inway(merged(
+            service.offered(json!({"protocol": "http2"})),
+            limits,
+        ))
+        .await;
+
+    assert_eq!(world.enter(&inway, json!({})).send().await.status, 504);
+}
+
+#[tokio::test]
 async fn an_upload_outlives_the_ping_that_waits_behind_it() {
     let world = World::new().await;
     let provider = world.inway(json!({})).await;

@@ -12,8 +12,9 @@ use http_body::Frame;
 use http_body_util::BodyExt;
 use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
 
-use super::raw_service::{Frames, HEADERS, RST_STREAM, RawService};
+use super::raw_service::{DATA, Frames, HEADERS, RST_STREAM, RawService};
 use super::wire::{connect_to_outway, request_head};
 use crate::support::client::{fed_body, read_head};
 use crate::support::prelude::*;
@@ -175,6 +176,52 @@ async fn a_service_does_not_get_a_flood_of_cancellations_on_one_connection() {
     }
 
     assert_eq!(service.connections(), 2);
+}
+
+#[tokio::test]
+async fn an_upload_that_the_service_leaves_unread_holds_up_no_other() {
+    let world = World::new().await;
+    let (seen, mut events) = mpsc::unbounded_channel();
+    let service = RawService::start(move |tcp, _| {
+        let seen = seen.clone();
+        async move {
+            let mut frames = Frames::accept(tcp).await?;
+            let mut window = 65_535;
+            loop {
+                let frame = frames.next().await?;
+                if frame.ends_request() {
+                    frames.answer_ok(frame.stream).await?;
+                }
+                if frame.kind == DATA {
+                    window -= frame.payload.len();
+                }
+                if window == 0 {
+                    seen.send("the window is full").unwrap();
+                }
+            }
+        }
+    })
+    .await;
+    let chain = service
+        .behind_gateways(&world, json!({"protocol": "http2"}))
+        .await;
+
+    let unread = chain
+        .consumer
+        .call("/")
+        .method("POST")
+        .body(vec![0; 200_000]);
+    let _unread = AbortOnDropHandle::new(tokio::spawn(unread.send()));
+    events.recv().await;
+
+    chain
+        .consumer
+        .call("/")
+        .method("POST")
+        .body("{}")
+        .send()
+        .await
+        .ok();
 }
 
 #[tokio::test]

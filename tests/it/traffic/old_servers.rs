@@ -1,6 +1,6 @@
 //! What HTTP/1.1 servers do that a gateway has to bear with.
 
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::raw_service::RawService;
 use super::wire::{connect_to_outway, request_head};
@@ -27,6 +27,28 @@ async fn an_answer_that_comes_before_the_upload_is_read_reaches_the_client() {
             let answer = read_message(&mut client).await;
             assert!(answer.starts_with("HTTP/1.1 413"), "{answer}");
         }
+    }
+}
+
+#[tokio::test]
+async fn a_client_of_http_1_0_can_tell_a_whole_answer_from_one_that_is_cut_off() {
+    let world = World::new().await;
+    let whole = "HTTP/1.1 200 OK\r\nTransfer-Encoding: identity\r\n\r\nwhole";
+    let cut_off = "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n";
+
+    for answer in [whole, cut_off] {
+        let service = answers_once(answer).await;
+        let outway = json!({"outway": {"protocol": "http1"}});
+        let chain = world.chain_with(outway, service.offered(json!({}))).await;
+        let mut client = connect_to_outway(&chain.consumer).await;
+        client
+            .write_all(b"GET /parking HTTP/1.0\r\n\r\n")
+            .await
+            .unwrap();
+
+        let mut read = String::new();
+        let looks_whole = client.read_to_string(&mut read).await.is_ok() && read.contains(" 200 ");
+        assert_eq!(looks_whole, answer == whole, "{read}");
     }
 }
 

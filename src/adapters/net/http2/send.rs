@@ -4,12 +4,16 @@ use std::error::Error;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::Poll;
+use std::time::Duration;
 
 use axum::body::Body;
 use bytes::Bytes;
 use h2::{Reason, SendStream};
 use http::HeaderMap;
 use http_body::{Body as _, Frame};
+use tokio::time::timeout;
+
+const STALL: Duration = Duration::from_millis(200);
 
 /// HTTP/2 has no use for these, and calls a message that has one malformed (RFC 9113, section 8.2.2).
 const CONNECTION_FIELDS: [&str; 6] = [
@@ -29,7 +33,12 @@ pub(crate) enum Unsent {
     Failed(axum::Error),
 }
 
-pub(crate) async fn send_body(mut stream: SendStream<Bytes>, mut body: Body) -> Result<(), Unsent> {
+/// `note_stall` is called when the other side has given no room for a while. What it returns is kept until there is some.
+pub(crate) async fn send_body<Stall>(
+    mut stream: SendStream<Bytes>,
+    mut body: Body,
+    note_stall: impl Fn() -> Stall,
+) -> Result<(), Unsent> {
     let mut is_first = true;
 
     while let Some(frame) = next_frame(&mut stream, &mut body).await? {
@@ -48,7 +57,13 @@ pub(crate) async fn send_body(mut stream: SendStream<Bytes>, mut body: Body) -> 
 
         // The first does not wait, so that a small body leaves together with its head.
         if !std::mem::take(&mut is_first) {
-            wait_for_room(&mut stream).await?;
+            match timeout(STALL, wait_for_room(&mut stream)).await {
+                Ok(outcome) => outcome?,
+                Err(_) => {
+                    let _stall = note_stall();
+                    wait_for_room(&mut stream).await?;
+                }
+            }
         }
         let is_last = body.is_end_stream();
         stream.send_data(data, is_last)?;

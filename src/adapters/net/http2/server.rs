@@ -110,7 +110,7 @@ impl Responder {
         if let Ok(stream) = self.stream.send_response(head, !sends_body)
             && sends_body
         {
-            let _ = send_body(stream, body).await;
+            let _ = send_body(stream, body, || ()).await;
         }
     }
 
