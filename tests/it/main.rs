@@ -71,6 +71,8 @@ mod paging_model;
 #[cfg(feature = "cli")]
 mod policy_paths;
 #[cfg(feature = "cli")]
+mod proofs;
+#[cfg(feature = "cli")]
 mod proxy_protocol;
 #[cfg(feature = "cli")]
 mod pulling;

@@ -94,10 +94,18 @@ impl ManagerClient {
             checkpoint: String,
         }
 
-        let target = "/logs/checkpoint";
-        let body = self.get_with_retries(target, Bounds::ORDINARY).await;
+        let answer: Option<Answer> = self.get_addition("/logs/checkpoint").await?;
+        Ok(answer.map(|answer| answer.checkpoint))
+    }
+
+    /// Asks for something that Kerfstok has added to FSC. `None` if this Manager does not know it.
+    pub(crate) async fn get_addition<T: DeserializeOwned>(
+        &self,
+        target: &str,
+    ) -> Result<Option<T>, ManagerError> {
+        let body = self.get_with_retries(target, Bounds::PAGE).await;
         match body.and_then(|body| self.parse(&body)) {
-            Ok(Answer { checkpoint }) => Ok(Some(checkpoint)),
+            Ok(answer) => Ok(Some(answer)),
             Err(error) if suggests_unknown_path(&error) => Ok(None),
             Err(error) => Err(error),
         }

@@ -177,7 +177,7 @@ async fn records_between(
     Ok(log_rows.collect())
 }
 
-async fn decisions_between(
+pub(super) async fn decisions_between(
     snapshot: &mut Transaction,
     after: i64,
     through: i64,

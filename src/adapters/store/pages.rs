@@ -19,7 +19,7 @@ use super::time_ranges::{self, Positions};
 use crate::standards::fsc::{Cursor, Direction, MAX_PAGE, Order, Page, PeerId, Query, Record};
 
 /// The most records in one answer about transactions. A client can repeat one ID without end.
-const MAX_TRANSACTION_RECORDS: usize = 10_000;
+pub(super) const MAX_TRANSACTION_RECORDS: usize = 10_000;
 /// A page ends early once its records have this much `additional_data`, so that it stays within what a reader takes.
 const MAX_DATA_BYTES: usize = 16 << 20;
 /// A page ends early once it has passed this many rows that cannot be read.
@@ -150,7 +150,7 @@ fn overlap(one: &Positions, other: &Positions) -> Positions {
     first..=last
 }
 
-async fn rows_by_transaction_id(
+pub(super) async fn rows_by_transaction_id(
     snapshot: &mut Transaction,
     reader: Reader<'_>,
     query: &Query,
@@ -175,7 +175,7 @@ async fn rows_by_transaction_id(
     record_rows::load(snapshot, statement).await
 }
 
-async fn rows_by_filters(
+pub(super) async fn rows_by_filters(
     snapshot: &mut Transaction,
     reader: Reader<'_>,
     query: &Query,

@@ -10,7 +10,7 @@ use super::sql::{bind, sql};
 const RIGHTS: &[&str] = &[
     "SELECT ON kerfstok_migrations, cuts",
     "SELECT, INSERT, UPDATE ON seals, turns",
-    "SELECT, INSERT, DELETE ON old_seals, kept_checkpoints",
+    "SELECT, INSERT, DELETE ON old_seals, kept_checkpoints, tree_blocks",
     "SELECT, INSERT, DELETE ON revocation_lists",
     "SELECT, UPDATE (position) ON heads",
     "SELECT, INSERT ON certificates, kerfstok_identity",

@@ -262,3 +262,12 @@ diesel::table! {
         expires_at -> BigInt,
     }
 }
+
+diesel::table! {
+    tree_blocks (tree, number) {
+        tree -> Text,
+        number -> BigInt,
+        last_position -> BigInt,
+        roots -> Binary,
+    }
+}

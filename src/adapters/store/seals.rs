@@ -11,6 +11,7 @@ use super::log_rows::last_position;
 use super::pool::Transaction;
 use super::schema::{cuts, old_seals, seals};
 use super::sql::{bind, sql};
+use super::tree_blocks::{self, TreeBlock};
 
 const HOUR: i64 = 3600;
 const DAY: i64 = 24 * HOUR;
@@ -76,10 +77,12 @@ pub(crate) struct NewSeals {
     pub(crate) latest: String,
     /// The new checkpoint of each Peer's tree that has changed.
     pub(crate) of_peers: Vec<TreeSeal>,
+    /// Those that the new leaves have completed.
+    pub(crate) blocks: Vec<TreeBlock>,
     /// Set if `latest` is also kept among the earlier checkpoints.
     pub(crate) remembered_as: Option<Milestone>,
     pub(crate) cut: Option<i64>,
-    /// Earlier checkpoints up to this position are deleted.
+    /// Earlier checkpoints and blocks up to this position are deleted.
     pub(crate) forgets_through: i64,
 }
 
@@ -108,10 +111,13 @@ impl Store {
         state.earlier = snapshot.load(earlier).await?;
 
         if log == Log::Records {
-            let of_peers = seals::table.filter(seals::tree.like("peer:%"));
-            state.of_peers = snapshot.load(of_peers).await?;
+            state.of_peers = latest_of_peers(&mut snapshot).await?;
         }
         Ok(state)
+    }
+
+    pub(crate) async fn seals_of_peers(&self) -> Result<Vec<TreeSeal>, StoreError> {
+        latest_of_peers(&mut self.read_pages().await?).await
     }
 
     /// The latest checkpoint of each of these trees that has one.
@@ -137,9 +143,16 @@ impl Store {
         if !replace_latest(&mut transaction, tree, new.replaces, new.latest.clone()).await? {
             return Ok(false);
         }
+        if new.forgets_through > 0 {
+            let of_peers = new.of_peers.iter().map(|seal| seal.tree.as_str());
+            for tree in of_peers.chain([tree]).collect::<Vec<_>>() {
+                tree_blocks::forget_through(&mut transaction, tree, new.forgets_through).await?;
+            }
+        }
         for seal in new.of_peers {
             overwrite_latest(&mut transaction, seal).await?;
         }
+        tree_blocks::insert(&mut transaction, new.blocks).await?;
 
         let outdated = old_seals::table
             .filter(old_seals::tree.eq(tree))
@@ -184,6 +197,12 @@ async fn state_with_latest_seal(
         earlier: Vec::new(),
         of_peers: Vec::new(),
     })
+}
+
+async fn latest_of_peers(snapshot: &mut Transaction) -> Result<Vec<TreeSeal>, StoreError> {
+    snapshot
+        .load(seals::table.filter(seals::tree.like("peer:%")))
+        .await
 }
 
 async fn latest_of_trees(

@@ -25,7 +25,7 @@ const MAX_SECONDS_LATE: i64 = 2;
 /// The most ranges to search, for each costs a few queries. Beyond this, the closest ones are joined.
 const MAX_RANGES: usize = 8;
 
-pub(super) type Positions = RangeInclusive<i64>;
+pub(crate) type Positions = RangeInclusive<i64>;
 
 /// Ascending and disjoint ranges that hold every record created within `seconds`.
 pub(super) async fn holding(

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use super::proofs::{Prover, proof_routes};
 use super::signer::CheckpointSigner;
 use crate::adapters::net::CallingPeer;
 use crate::standards::fsc::{ErrorBody, ErrorCode, Refusal};
@@ -17,10 +18,12 @@ struct SignedCheckpoint {
     checkpoint: String,
 }
 
+/// Also those of the proofs that lead to a checkpoint.
 pub(crate) fn checkpoint_routes(signer: CheckpointSigner) -> OpenApiRouter {
     OpenApiRouter::new()
         .routes(routes!(get_checkpoint))
-        .with_state(signer)
+        .with_state(signer.clone())
+        .merge(proof_routes(Prover::new(signer)))
 }
 
 /// The latest signed checkpoint over the caller's records

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use super::checkpoint::Checkpoint;
 use super::leaf_hasher::LeafHasher;
 use super::rows::peers_of;
-use super::tree::{Hash, Tree};
-use crate::adapters::store::LogRow;
+use super::tree::{BLOCK_LEAVES, Hash, Tree};
+use crate::adapters::store::{LogRow, TreeBlock};
 use crate::standards::fsc::PeerId;
 
 /// All trees of one log.
@@ -23,6 +23,8 @@ pub(super) struct GrowingTree {
     pub(super) tree: Tree,
     /// The position of the last leaf.
     pub(super) position: i64,
+    /// Those that were completed and have not been taken. `None` if nobody wants them.
+    blocks: Option<Vec<TreeBlock>>,
 }
 
 impl Forest {
@@ -54,25 +56,54 @@ impl Forest {
 }
 
 impl GrowingTree {
+    pub(super) fn new(tree: Tree, position: i64) -> Self {
+        Self {
+            tree,
+            position,
+            blocks: None,
+        }
+    }
+
     /// Goes on after the last leaf that `checkpoint` covers.
     pub(super) fn after(checkpoint: &Checkpoint) -> Self {
-        Self {
-            tree: checkpoint.tree.clone(),
-            position: checkpoint.position,
-        }
+        Self::new(checkpoint.tree.clone(), checkpoint.position)
     }
 
     /// Starts again after the purged leaves of `checkpoint`.
     pub(super) fn at_cut(checkpoint: &Checkpoint) -> Self {
-        Self {
-            tree: checkpoint.tree_at_cut(),
-            position: checkpoint.cut_position(),
-        }
+        Self::new(checkpoint.tree_at_cut(), checkpoint.cut_position())
+    }
+
+    pub(super) fn noting_blocks(mut self) -> Self {
+        self.blocks = Some(Vec::new());
+        self
     }
 
     pub(super) fn push(&mut self, leaf: Hash, position: i64) {
-        self.tree.push(leaf);
+        let roots = self.tree.push(leaf);
         self.position = position;
+
+        if let Some(blocks) = &mut self.blocks
+            && !roots.is_empty()
+        {
+            blocks.push(TreeBlock {
+                tree: String::new(),
+                number: self.tree.size() / BLOCK_LEAVES - 1,
+                last_position: position,
+                roots,
+            });
+        }
+    }
+
+    /// The blocks that were completed since the last time, as rows of the tree with this name.
+    pub(super) fn take_blocks(&mut self, name: &str) -> Vec<TreeBlock> {
+        let blocks = self.blocks.iter_mut().flat_map(std::mem::take);
+        blocks
+            .map(|block| TreeBlock {
+                tree: name.to_owned(),
+                ..block
+            })
+            .collect()
     }
 
     pub(super) fn matches(&self, checkpoint: &Checkpoint) -> bool {

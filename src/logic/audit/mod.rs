@@ -12,6 +12,7 @@ mod error;
 mod expired;
 mod forest;
 mod leaf_hasher;
+pub(crate) mod proofs;
 #[cfg(feature = "cli")]
 mod purge_job;
 #[cfg(feature = "cli")]

@@ -82,8 +82,13 @@ impl Sealer {
 
     /// Adds the rows after `previous` to the trees, up to the position `head` or until the step is full.
     async fn grow(&self, log: Log, previous: Checkpoint, head: i64) -> Result<Growth, SealError> {
+        // A record is proved in the tree of a Peer, and a decision in that of its whole log.
+        let whole = match log {
+            Log::Records => GrowingTree::after(&previous),
+            Log::Decisions => GrowingTree::after(&previous).noting_blocks(),
+        };
         let mut growth = Growth {
-            forest: Forest::new(GrowingTree::after(&previous)),
+            forest: Forest::new(whole),
             previous_whole: previous,
             previous_of_peers: HashMap::new(),
         };
@@ -134,7 +139,7 @@ impl Sealer {
                 },
             };
 
-            let tree = GrowingTree::after(&previous);
+            let tree = GrowingTree::after(&previous).noting_blocks();
             growth.forest.peers.insert(peer.clone(), tree);
             growth.previous_of_peers.insert(peer, previous);
         }
@@ -147,9 +152,11 @@ impl Sealer {
         replaces: Option<String>,
         mut growth: Growth,
     ) -> Result<NewSeals, SealError> {
+        let mut blocks = growth.forest.whole.take_blocks(log.name());
         let mut of_peers = Vec::new();
         for (peer, previous) in growth.previous_of_peers {
-            if let Some(tree) = growth.forest.peers.remove(&peer) {
+            if let Some(mut tree) = growth.forest.peers.remove(&peer) {
+                blocks.extend(tree.take_blocks(&previous.name));
                 of_peers.push(tree.into_checkpoint(previous));
             }
         }
@@ -160,6 +167,7 @@ impl Sealer {
             .signer
             .sign_seals(log, replaces, whole, of_peers)
             .await?;
+        seals.blocks = blocks;
         // It is also kept as a milestone, by which `verify` can say where a later change lies.
         seals.remembered_as = Some(Milestone {
             position,

@@ -6,6 +6,7 @@ use axum::{Extension, Router};
 
 use super::api::checkpoint_routes;
 use super::error::SealingError;
+use super::proofs::IndexBlocks;
 use super::seal_job::SealJob;
 use super::sealer::Sealer;
 use super::signer::CheckpointSigner;
@@ -59,6 +60,8 @@ impl Sealing {
             let job = SealJob::new(signer.clone(), log, interval.max(MIN_INTERVAL));
             member.jobs().start(job);
         }
+        member.jobs().start(IndexBlocks::new(signer.clone()));
+
         Self {
             signer,
             member: member.clone(),
@@ -77,6 +80,7 @@ impl Sealing {
     }
 
     /// A router with `GET /v1/logs/checkpoint`, which gives each Peer your signed checkpoint over its own records.
+    /// `GET /v1/logs/proof` and `GET /v1/logs/consistency` give it the proofs that lead to that checkpoint.
     ///
     /// It knows the caller as [`logs_router`](crate::logs_router) does. The other Peer looks for your certificate at
     /// your Manager's `/v1/.well-known/jwks.json`.

@@ -144,6 +144,7 @@ impl CheckpointSigner {
                 replaces,
                 latest: credential.sign(JWS_TYPE, &Checkpoint { iat, ..whole })?,
                 of_peers: signed_of_peers,
+                blocks: Vec::new(),
                 remembered_as: None,
                 cut: None,
                 forgets_through: 0,

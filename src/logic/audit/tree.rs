@@ -13,6 +13,9 @@ const NODE_PREFIX: u8 = 1;
 /// From here on, other programs do not read a JSON number exactly.
 const SIZE_LIMIT: u64 = 1 << 53;
 
+/// Hashes are stored for each run of this many leaves. Fewer would take more disk, and more would make proofs slower.
+pub(super) const BLOCK_LEAVES: u64 = 512;
+
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Written", into = "Written")]
 pub(crate) struct Tree {
@@ -34,18 +37,35 @@ impl Tree {
         self.size
     }
 
+    /// `None` unless there is one hash for each 1 bit of the size.
+    pub(super) fn with_frontier(size: u64, frontier: Vec<Hash>) -> Option<Self> {
+        let fits = size < SIZE_LIMIT && frontier.len() == size.count_ones() as usize;
+        fits.then_some(Self { size, frontier })
+    }
+
+    pub(super) fn frontier(&self) -> &[Hash] {
+        &self.frontier
+    }
+
     /// This is like adding one to the size in binary. Each trailing 1 bit is a full subtree that is joined with the
     /// new one, and the result is carried to the next.
-    pub(crate) fn push(&mut self, leaf: Hash) {
+    ///
+    /// Gives the roots of the subtrees of a block or more that this leaf completes, the smallest first.
+    pub(crate) fn push(&mut self, leaf: Hash) -> Vec<Hash> {
         let first_joined = self.frontier.len() - self.size.trailing_ones() as usize;
 
+        let mut completed = Vec::new();
         let mut subtree = leaf;
-        for left in self.frontier.drain(first_joined..).rev() {
+        for (level, left) in (1..).zip(self.frontier.drain(first_joined..).rev()) {
             subtree = node(&left, &subtree);
+            if level >= BLOCK_LEAVES.ilog2() {
+                completed.push(subtree);
+            }
         }
 
         self.frontier.push(subtree);
         self.size += 1;
+        completed
     }
 
     pub(crate) fn root(&self) -> Hash {
@@ -61,7 +81,7 @@ impl Tree {
     }
 }
 
-fn node(left: &Hash, right: &Hash) -> Hash {
+pub(super) fn node(left: &Hash, right: &Hash) -> Hash {
     let mut bytes = [0; 65];
     bytes[0] = NODE_PREFIX;
     bytes[1..33].copy_from_slice(left);
@@ -87,26 +107,18 @@ impl TryFrom<Written> for Tree {
         for hash in &written.frontier {
             frontier.push(decode(hash).ok_or("a hash is not valid")?);
         }
-        let tree = Self {
-            size: written.size,
-            frontier,
-        };
 
-        let is_consistent = tree.size < SIZE_LIMIT
-            && tree.frontier.len() == tree.size.count_ones() as usize
-            && decode(&written.root) == Some(tree.root());
-        if !is_consistent {
-            return Err("size, frontier and root disagree");
-        }
-        Ok(tree)
+        let tree = Self::with_frontier(written.size, frontier);
+        tree.filter(|tree| decode(&written.root) == Some(tree.root()))
+            .ok_or("size, frontier and root disagree")
     }
 }
 
-fn encode(hash: &Hash) -> String {
+pub(super) fn encode(hash: &Hash) -> String {
     BASE64_URL_SAFE_NO_PAD.encode(hash)
 }
 
-fn decode(text: &str) -> Option<Hash> {
+pub(super) fn decode(text: &str) -> Option<Hash> {
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(text).ok()?;
     bytes.try_into().ok()
 }
