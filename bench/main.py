@@ -6,11 +6,14 @@ import resource
 from calls import setups, soak, throughput
 from commits import decisions, writer
 from history import history
+from proofs import proofs
 from refusals import refusals
 from rig import Rig
 from upkeep import upkeep
 
-PARTS = {part.__name__: part for part in (throughput, setups, writer, decisions, history, upkeep, refusals, soak)}
+PARTS = {
+    part.__name__: part for part in (throughput, setups, writer, decisions, history, proofs, upkeep, refusals, soak)
+}
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} [default: all]")

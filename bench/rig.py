@@ -44,12 +44,12 @@ def free_port() -> int:
     return next(port for port in _numbers if not is_open(port))
 
 
-def wait_until(holds: Callable[[], object], seconds: int = 30) -> None:
+def wait_until(holds: Callable[[], object], seconds: int = 30, pause: float = 0.1) -> None:
     deadline = time.monotonic() + seconds
     while not holds():
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {seconds} seconds in vain")
-        time.sleep(0.1)
+        time.sleep(pause)
 
 
 def postgres_program(name: str) -> str:
@@ -151,7 +151,7 @@ class Peer:
 
     def await_seal(self, log: str = "records") -> None:
         sealed = f"SELECT max(position) FROM old_seals WHERE tree = '{log}'"
-        wait_until(lambda: sql(self.url, f"SELECT ({sealed}) = max(position) FROM {log}") == "t", 600)
+        wait_until(lambda: sql(self.url, f"SELECT ({sealed}) = max(position) FROM {log}") == "t", 600, pause=0.5)
 
     def stop(self) -> None:
         self.process.terminate()
