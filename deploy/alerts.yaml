@@ -35,6 +35,19 @@ groups:
         expr: kerfstok_lost_commits > 0
         labels: {severity: critical}
         annotations: {summary: "The database has lost confirmed commits; run kerfstok verify"}
+      - alert: KerfstokLogNotIntact
+        expr: kerfstok_verification_findings > 0
+        labels: {severity: critical}
+        annotations: {summary: "Our own log is not what was sealed; run kerfstok check"}
+      - alert: KerfstokVerificationOld
+        expr: time() - (kerfstok_verification_timestamp_seconds > 0) > 30 * 86400
+        labels: {severity: warning}
+        annotations: {summary: "Part of the log has not been verified for 30 days; run kerfstok check"}
+      - alert: KerfstokNeverVerified
+        expr: max by (job, log) (kerfstok_verification_timestamp_seconds) == 0
+        for: 14d
+        labels: {severity: warning}
+        annotations: {summary: "No pass over the log has been completed; run kerfstok check"}
       - alert: KerfstokRowUnreadable
         expr: kerfstok_unreadable_rows_total > 0
         labels: {severity: critical}

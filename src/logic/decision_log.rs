@@ -114,7 +114,7 @@ impl DecisionLog {
 
         let mut records = Vec::new();
         loop {
-            let page = self.store.page(Reader::Operator, &query).await?;
+            let page = self.store.plain_page(Reader::Operator, &query).await?;
             records.extend(page.records);
 
             query.cursor = page.next;

@@ -2,7 +2,11 @@
 //!
 //! This does not use jsonwebtoken, which would parse and check the key for every signature, and cannot sign with P-521.
 
+#[cfg(feature = "cli")]
+use aws_lc_rs::encoding::{AsDer, Pkcs8V1Der};
 use aws_lc_rs::error::Unspecified;
+#[cfg(feature = "cli")]
+use aws_lc_rs::hkdf::{HKDF_SHA256, Salt};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{
     ECDSA_P256_SHA256_FIXED_SIGNING, ECDSA_P384_SHA384_FIXED_SIGNING,
@@ -43,6 +47,21 @@ impl SigningKey {
             Self::Rsa(_) => "RS512",
             Self::Ecdsa { algorithm, .. } => algorithm,
         }
+    }
+
+    /// A secret that follows from this key and the `purpose` alone, and tells nothing about the key.
+    #[cfg(feature = "cli")]
+    pub(super) fn derive_secret(&self, purpose: &str) -> Result<[u8; 32], Unspecified> {
+        let salt = Salt::new(HKDF_SHA256, b"kerfstok");
+        let extracted = match self {
+            Self::Rsa(key) => salt.extract(AsDer::<Pkcs8V1Der<'_>>::as_der(key)?.as_ref()),
+            Self::Ecdsa { key, .. } => salt.extract(key.to_pkcs8v1()?.as_ref()),
+        };
+
+        let mut secret = [0; 32];
+        let info = [purpose.as_bytes()];
+        extracted.expand(&info, HKDF_SHA256)?.fill(&mut secret)?;
+        Ok(secret)
     }
 
     pub(super) fn sign(&self, message: &[u8]) -> Result<Vec<u8>, Unspecified> {

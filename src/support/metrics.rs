@@ -27,6 +27,9 @@ pub(crate) struct Metrics {
     pub(crate) commit_queue_depth: Family<FixedLabels<1>, Gauge>,
     pub(crate) seal_lag: Family<FixedLabels<1>, Gauge>,
     pub(crate) lost_commits: Family<FixedLabels<1>, Gauge>,
+    pub(crate) verification_findings: Family<FixedLabels<1>, Gauge>,
+    pub(crate) verification_time: Family<FixedLabels<1>, Gauge>,
+    pub(crate) verification_progress: Family<FixedLabels<1>, Gauge>,
     pub(crate) retention_waiting_rows: Family<FixedLabels<1>, Gauge>,
     pub(crate) unreadable_rows: Family<FixedLabels<1>, Counter>,
 
@@ -104,6 +107,18 @@ impl Metrics {
             lost_commits: registrar.add(
                 "lost_commits",
                 "Times that confirmed commits were found to be gone, and that no declared restore covers",
+            ),
+            verification_findings: registrar.add(
+                "verification_findings",
+                "What verifying our own log has found, and no later pass has found whole",
+            ),
+            verification_time: registrar.add(
+                "verification_timestamp_seconds",
+                "When the last complete pass over our own log began",
+            ),
+            verification_progress: registrar.add(
+                "verification_progress_percent",
+                "How far the current pass over our own log has come",
             ),
             retention_waiting_rows: registrar.add(
                 "retention_waiting_rows",

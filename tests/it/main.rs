@@ -29,6 +29,8 @@ mod copy;
 #[cfg(feature = "cli")]
 mod crashes;
 #[cfg(feature = "cli")]
+mod cursors;
+#[cfg(feature = "cli")]
 mod database;
 #[cfg(feature = "cli")]
 mod database_setup;
@@ -93,3 +95,5 @@ mod settings;
 #[cfg(feature = "cli")]
 mod traffic;
 mod unreadable_records;
+#[cfg(feature = "cli")]
+mod watching;

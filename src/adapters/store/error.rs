@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::standards::fsc::{ErrorCode, InvalidValue, Refusal};
+use crate::standards::fsc::{ErrorCode, InvalidValue, Parameters, Refusal};
 use crate::support::text::with_causes;
 
 pub(super) const GRANT_ADVICE: &str =
@@ -29,6 +29,11 @@ pub(crate) enum StoreError {
     /// A value is not one that Kerfstok stores.
     #[error("invalid data: {0}")]
     InvalidData(String),
+    /// The fault of whoever asks for the page.
+    #[error(
+        "this log does not know that cursor; use the next_cursor of one of its pages, or start without a cursor"
+    )]
+    UnknownCursor,
 }
 
 impl StoreError {
@@ -58,6 +63,7 @@ impl StoreError {
                 };
                 Refusal::new(code, format!("{outcome}: {self} ({settings})"))
             }
+            Self::UnknownCursor => Parameters::invalid("cursor", self),
             Self::QueueFull(_) => Refusal::new(code, format!("{outcome}: {self}")),
             Self::Setup(_) | Self::Failed(_) | Self::InvalidData(_) => {
                 let message = format!("{outcome}: the database is not available");

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, OnceCell};
 
 use super::connection::Connection;
+use super::cursor_key::CursorKey;
 use super::error::{StoreError, within};
 use super::identity;
 use super::location::Location;
@@ -28,6 +29,7 @@ struct Inner {
     /// Set for a database that has yet to show that it is not another Peer's.
     pages_in_doubt: AtomicBool,
     primary_in_doubt: AtomicBool,
+    cursor_key: OnceCell<CursorKey>,
 }
 
 impl Store {
@@ -42,12 +44,17 @@ impl Store {
             sqlite_turn: Arc::default(),
             pages_in_doubt: AtomicBool::new(false),
             primary_in_doubt: AtomicBool::new(false),
+            cursor_key: OnceCell::new(),
             settings,
         }))
     }
 
     pub(crate) fn settings(&self) -> &StoreSettings {
         &self.0.settings
+    }
+
+    pub(super) fn known_cursor_key(&self) -> &OnceCell<CursorKey> {
+        &self.0.cursor_key
     }
 
     /// A snapshot for reading pages, which may lag when it comes from a standby.

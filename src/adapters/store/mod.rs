@@ -43,6 +43,7 @@ mod unreadable;
 
 // The two logs.
 mod commit_watch;
+mod cursor_key;
 #[cfg(feature = "cli")]
 mod decision_writer;
 #[cfg(feature = "cli")]
@@ -62,6 +63,7 @@ mod record_rows;
 mod record_search;
 mod record_writer;
 mod routes;
+mod stored_cursor_key;
 mod time_ranges;
 
 // The other tables.
@@ -81,6 +83,8 @@ mod retention;
 mod revocation_lists;
 mod seals;
 mod signers;
+#[cfg(feature = "cli")]
+mod verifications;
 
 pub(crate) use claimant::Claimant;
 pub(crate) use contract_changes::{

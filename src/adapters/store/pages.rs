@@ -16,7 +16,9 @@ use super::record_rows::{self, COLUMNS, RecordRow};
 use super::record_search::RecordSearch;
 use super::sql::{Sql, asc_or_desc, bind, bind_any_of, sql};
 use super::time_ranges::{self, Positions};
-use crate::standards::fsc::{Cursor, Direction, MAX_PAGE, Order, Page, PeerId, Query, Record};
+use crate::standards::fsc::{
+    Cursor, Direction, MAX_PAGE, Order, Page, PeerId, Place, Query, Record,
+};
 
 /// The most records in one answer about transactions. A client can repeat one ID without end.
 pub(super) const MAX_TRANSACTION_RECORDS: usize = 10_000;
@@ -57,17 +59,40 @@ impl Reader<'_> {
 }
 
 impl Store {
+    /// A page whose cursors may be given out, for a query whose cursor may come from anybody.
     pub(crate) async fn page(&self, reader: Reader<'_>, query: &Query) -> Result<Page, StoreError> {
+        let key = self.cursor_key().await?;
+
+        // This one was never given out. With such cursors a reader could search for the positions of its records.
+        if let Some(Place::Plain(position)) = start_of(query)
+            && position > key.plain_through
+        {
+            return Err(StoreError::UnknownCursor);
+        }
+
+        let mut page = self.plain_page(reader, query).await?;
+        page.next = page.next.map(|cursor| key.hide(cursor)).transpose()?;
+        page.end = page.end.map(|cursor| key.hide(cursor)).transpose()?;
+        Ok(page)
+    }
+
+    /// A page whose cursors show their positions, and so must not leave this Peer.
+    pub(crate) async fn plain_page(
+        &self,
+        reader: Reader<'_>,
+        query: &Query,
+    ) -> Result<Page, StoreError> {
         let within_transactions = !query.transaction_ids.is_empty();
         let limit = if within_transactions {
             MAX_TRANSACTION_RECORDS
         } else {
             query.limit.clamp(1, MAX_PAGE)
         };
-        // A cursor from the other kind of query is ignored.
-        let cursor = query
-            .cursor
-            .filter(|cursor| cursor.within_transactions == within_transactions);
+        let mut reached = match start_of(query) {
+            Some(Place::Plain(position)) => Some(position),
+            Some(Place::Hidden(hidden)) => Some(self.cursor_key().await?.reveal(&hidden)?),
+            None => None,
+        };
 
         let mut snapshot = self.read_pages().await?;
         let cut = Log::Records.cut(&mut snapshot).await?;
@@ -83,7 +108,6 @@ impl Store {
 
         // There is a second round only to make up for rows that cannot be read.
         loop {
-            let reached = filling.page.end.or(cursor);
             let positions = overlap(&retained, &positions_beyond(reached, query.order));
 
             // One row more than the page shows whether there is a next one.
@@ -101,6 +125,7 @@ impl Store {
                     return Ok(filling.page);
                 }
                 filling.add(row.position, row.to_record(&routes).ok());
+                reached = Some(row.position);
             }
             if rows.len() < wanted {
                 return Ok(filling.page);
@@ -119,7 +144,7 @@ impl Filling {
     /// Moves past a row, which has no record if it cannot be read.
     fn add(&mut self, position: i64, record: Option<Record>) {
         self.page.end = Some(Cursor {
-            position,
+            place: Place::Plain(position),
             within_transactions: self.within_transactions,
         });
 
@@ -133,14 +158,21 @@ impl Filling {
     }
 }
 
-/// The positions that are still to come after a cursor.
-fn positions_beyond(cursor: Option<Cursor>, order: Order) -> Positions {
-    let Some(cursor) = cursor else {
+/// The place of the query's cursor. A cursor from the other kind of query is ignored.
+fn start_of(query: &Query) -> Option<Place> {
+    let within_transactions = !query.transaction_ids.is_empty();
+    let cursor = query.cursor?;
+    (cursor.within_transactions == within_transactions).then_some(cursor.place)
+}
+
+/// The positions that are still to come after the one that was reached.
+fn positions_beyond(reached: Option<i64>, order: Order) -> Positions {
+    let Some(reached) = reached else {
         return 0..=i64::MAX;
     };
     match order {
-        Order::Ascending => cursor.position.saturating_add(1)..=i64::MAX,
-        Order::Descending => 0..=cursor.position - 1,
+        Order::Ascending => reached.saturating_add(1)..=i64::MAX,
+        Order::Descending => 0..=reached - 1,
     }
 }
 

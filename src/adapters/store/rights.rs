@@ -22,6 +22,8 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE ON late_arrivals",
     "SELECT, INSERT, UPDATE (declared_at) ON losses",
     "SELECT ON retention",
+    "SELECT, INSERT, UPDATE (secret) ON cursor_key",
+    "SELECT, INSERT, UPDATE ON verifications",
 ];
 
 /// What it needs besides to apply a retention period.

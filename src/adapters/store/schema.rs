@@ -271,3 +271,18 @@ diesel::table! {
         roots -> Binary,
     }
 }
+
+diesel::table! {
+    cursor_key (id) {
+        id -> BigInt,
+        secret -> Nullable<Binary>,
+        plain_through -> BigInt,
+    }
+}
+
+diesel::table! {
+    verifications (log) {
+        log -> Text,
+        jws -> Text,
+    }
+}

@@ -13,6 +13,7 @@ use super::sections::{
 use super::source::Source;
 use super::values::{Listen, RelativePath};
 use crate::adapters::net::Limits;
+use crate::logic::audit::CheckpointFolder;
 use crate::logic::audit::Retention;
 use crate::standards::fsc::Address;
 
@@ -69,6 +70,11 @@ pub(crate) struct PublicAddress<'a> {
 impl Config {
     pub(crate) fn path(&self, path: &RelativePath) -> PathBuf {
         path.starting_from(&self.folder)
+    }
+
+    pub(crate) fn checkpoint_folder(&self) -> Option<CheckpointFolder> {
+        let folder = self.seal.checkpoint_folder.as_ref()?;
+        Some(CheckpointFolder::new(self.path(folder)))
     }
 
     pub(crate) fn paths(&self, paths: &[RelativePath]) -> Vec<PathBuf> {

@@ -17,8 +17,9 @@ use crate::support::{config_values, text, time_input};
 /// An input is a file, or what somebody types.
 pub const TEXTS: Target = Target { check, seeds };
 
-const TYPED: [&str; 14] = [
+const TYPED: [&str; 15] = [
     "cursor=p17&limit=5&sort_order=SORT_ORDER_ASCENDING&after=1&grant_hash=$1$3$YQ,$1$4$Yg&service_name=a",
+    "cursor=hAAECAwQFBgcICQoLDA0ODxAREhMUFRYX&limit=5",
     "cursor=12p17&type=evaluation&outcome=deny&level=2&subject=a&before=9",
     "https://[::1]:8443/base",
     "https://a.example",

@@ -41,6 +41,10 @@ impl Components {
         store: Store,
         runtimes: &Runtimes,
     ) -> anyhow::Result<Self> {
+        // Not a random one: a backup from before the database had a key then gets the same again, and cursors stay good.
+        let secret = member.local().credential.get().derive_secret("cursors")?;
+        store.offer_cursor_key(secret).await?;
+
         // A call waits for these two writers, so they run on the threads of the calls.
         let log = runtimes.calls.host(|| TransactionLog::new(store.clone()));
         let pdp = runtimes.calls.host(|| pdp(config, files, &store))?;

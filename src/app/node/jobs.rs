@@ -9,6 +9,7 @@ use crate::adapters::store::Log;
 use crate::app::config::Config;
 use crate::listeners::admin::{ExportFindings, ReconcileOnSchedule};
 use crate::logic::audit::PurgeJob;
+use crate::logic::audit::watch::{ExportStanding, KeepCheckpoints, VerifyJob, VerifySettings};
 use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,
@@ -38,6 +39,8 @@ pub(super) fn start(config: &Config, components: &Components) {
         }
     }
 
+    start_watching(config, components);
+
     if let Some(negotiator) = &components.negotiator {
         jobs.start(DeliverSignatures::new(negotiator.clone()));
         jobs.start(RenewSignatures::new(negotiator.clone()));
@@ -54,5 +57,28 @@ pub(super) fn start(config: &Config, components: &Components) {
         if let Some(schedule) = admin.schedule {
             jobs.start(ReconcileOnSchedule::new(admin.clone(), schedule));
         }
+    }
+}
+
+fn start_watching(config: &Config, components: &Components) {
+    let jobs = components.member.jobs();
+    let signer = components.sealing.signer();
+    let seal_interval = config.seal.interval;
+
+    for log in Log::BOTH {
+        jobs.start(ExportStanding::new(signer.clone(), log, seal_interval));
+        if config.seal.verify {
+            let settings = VerifySettings {
+                rows_per_second: config.seal.verify_rate,
+                seal_interval,
+                retention: config.retention.of(log).cloned(),
+                folder: config.checkpoint_folder(),
+            };
+            jobs.start(VerifyJob::new(signer.clone(), log, settings));
+        }
+    }
+
+    if let Some(folder) = config.checkpoint_folder() {
+        jobs.start(KeepCheckpoints::new(signer.clone(), folder, seal_interval));
     }
 }

@@ -8,6 +8,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::proofs::{Prover, proof_routes};
+use super::served_checkpoint::ServedCheckpoints;
 use super::signer::CheckpointSigner;
 use crate::adapters::net::CallingPeer;
 use crate::standards::fsc::{ErrorBody, ErrorCode, Refusal};
@@ -20,10 +21,11 @@ struct SignedCheckpoint {
 
 /// Also those of the proofs that lead to a checkpoint.
 pub(crate) fn checkpoint_routes(signer: CheckpointSigner) -> OpenApiRouter {
+    let served = ServedCheckpoints::new(signer.clone());
     OpenApiRouter::new()
         .routes(routes!(get_checkpoint))
-        .with_state(signer.clone())
-        .merge(proof_routes(Prover::new(signer)))
+        .with_state(served.clone())
+        .merge(proof_routes(Prover::new(signer), served))
 }
 
 /// The latest signed checkpoint over the caller's records
@@ -35,10 +37,10 @@ pub(crate) fn checkpoint_routes(signer: CheckpointSigner) -> OpenApiRouter {
     )
 )]
 async fn get_checkpoint(
-    State(signer): State<CheckpointSigner>,
+    State(served): State<ServedCheckpoints>,
     CallingPeer(caller): CallingPeer,
 ) -> Result<Json<SignedCheckpoint>, Refusal> {
-    match signer.checkpoint_for(&caller).await {
+    match served.latest_for(&caller).await {
         Ok(checkpoint) => Ok(Json(SignedCheckpoint { checkpoint })),
         Err(error) => {
             let message = "the checkpoint is not available";

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::checkpoint::Checkpoint;
 use super::leaf_hasher::LeafHasher;
 use super::rows::peers_of;
@@ -10,20 +12,23 @@ use crate::adapters::store::{LogRow, TreeBlock};
 use crate::standards::fsc::PeerId;
 
 /// All trees of one log.
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Forest {
     pub(super) whole: GrowingTree,
     /// A Peer that is not here yet starts with an empty tree.
     pub(super) peers: HashMap<PeerId, GrowingTree>,
+    #[serde(skip)]
     hasher: LeafHasher,
 }
 
 /// A tree, and how far into the log it reaches.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct GrowingTree {
     pub(super) tree: Tree,
     /// The position of the last leaf.
     pub(super) position: i64,
     /// Those that were completed and have not been taken. `None` if nobody wants them.
+    #[serde(skip)]
     blocks: Option<Vec<TreeBlock>>,
 }
 

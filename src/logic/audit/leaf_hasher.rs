@@ -21,13 +21,14 @@ use crate::standards::fsc::{Direction, Record, Route, sha256};
 /// With more templates than this, all are dropped and made again when needed.
 const MAX_TEMPLATES: usize = 10_000;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct LeafHasher {
     templates: HashMap<(Direction, Route), Template>,
     buffer: Vec<u8>,
 }
 
 /// The canonical text that the records of one route and direction share.
+#[derive(Clone)]
 struct Template {
     before_time: String,
     after_time: String,

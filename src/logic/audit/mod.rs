@@ -7,6 +7,10 @@
 
 mod api;
 mod checkpoint;
+#[cfg(feature = "cli")]
+mod checkpoint_file;
+#[cfg(feature = "cli")]
+mod checkpoint_folder;
 mod error;
 #[cfg(feature = "cli")]
 mod expired;
@@ -20,6 +24,8 @@ mod purger;
 #[cfg(feature = "cli")]
 pub(crate) mod reconcile;
 #[cfg(feature = "cli")]
+mod replay;
+#[cfg(feature = "cli")]
 mod retention;
 #[cfg(feature = "cli")]
 mod retention_keeper;
@@ -31,7 +37,10 @@ mod sealer;
 mod sealing;
 #[cfg(feature = "cli")]
 mod seals;
+mod served_checkpoint;
 mod signer;
+#[cfg(feature = "cli")]
+mod survey;
 mod tree;
 #[cfg(feature = "cli")]
 mod unreadable;
@@ -39,9 +48,15 @@ mod unreadable;
 mod verification;
 #[cfg(feature = "cli")]
 mod verifier;
+#[cfg(feature = "cli")]
+pub(crate) mod watch;
 
 pub(crate) use api::checkpoint_routes;
 pub(crate) use checkpoint::Checkpoint;
+#[cfg(feature = "cli")]
+pub(crate) use checkpoint_file::CheckpointFile;
+#[cfg(feature = "cli")]
+pub(crate) use checkpoint_folder::CheckpointFolder;
 pub(crate) use error::SealError;
 pub use error::SealingError;
 #[cfg(feature = "cli")]

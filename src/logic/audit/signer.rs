@@ -6,12 +6,13 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use tokio::sync::OnceCell;
 
 use super::checkpoint::{Checkpoint, JWS_TYPE};
 use super::error::SealError;
 use super::tree::Tree;
-use crate::adapters::store::{Claimant, Log, NewSeals, Store, TreeSeal};
+use crate::adapters::store::{Claimant, Log, NewSeals, Store, StoreError, TreeSeal};
 use crate::pki::jws::{Jws, SigningFailed};
 use crate::pki::{Certificate, LocalPeer, Usage};
 use crate::standards::fsc::{self, PeerId};
@@ -159,25 +160,84 @@ impl CheckpointSigner {
     }
 
     fn sign(&self, checkpoint: &Checkpoint) -> Result<String, SealError> {
-        Ok(self.local.credential.get().sign(JWS_TYPE, checkpoint)?)
+        self.sign_as(JWS_TYPE, checkpoint)
+    }
+
+    /// Signs with our current certificate. `kind` is the `typ`, which keeps one kind of statement from passing for another.
+    pub(super) fn sign_as(
+        &self,
+        kind: &str,
+        payload: &impl Serialize,
+    ) -> Result<String, SealError> {
+        Ok(self.local.credential.get().sign(kind, payload)?)
+    }
+
+    /// The same, for what is stored: whoever opens it after a renewal must be able to find the certificate.
+    #[cfg(feature = "cli")]
+    pub(super) async fn sign_to_store(
+        &self,
+        kind: &str,
+        payload: &(impl Serialize + Sync),
+    ) -> Result<String, SealError> {
+        let credential = self.local.credential.get();
+        let jws = credential.sign(kind, payload)?;
+        self.store.remember_certificate(credential.chain()).await?;
+        Ok(jws)
+    }
+
+    /// The payload of a JWS of this `kind` that this Peer has signed, or else why it does not count.
+    #[cfg(feature = "cli")]
+    pub(super) async fn open_as(
+        &self,
+        kind: &str,
+        jws: &str,
+    ) -> Result<Result<Vec<u8>, String>, StoreError> {
+        #[derive(Deserialize)]
+        struct Dated {
+            iat: i64,
+        }
+
+        self.learn_certificate_of(jws).await?;
+        let open = || {
+            let jws = Jws::parse(jws).map_err(|error| error.to_string())?;
+            let dated = serde_json::from_slice::<Dated>(jws.unverified_payload());
+            let (true, Ok(Dated { iat })) = (jws.kind() == Some(kind), dated) else {
+                return Err("it is something else".to_owned());
+            };
+
+            let certificate = self.own_certificate(jws.thumbprint(), iat)?;
+            let payload = jws
+                .verify(&certificate)
+                .map_err(|error| error.to_string())?;
+            Ok(payload.to_vec())
+        };
+        Ok(open())
     }
 
     /// Reads a checkpoint, which must be of the tree `tree_name` and signed by this Peer.
     pub(super) async fn open(&self, jws: &str, tree_name: &str) -> Result<Checkpoint, SealError> {
-        // Another replica may have signed with a certificate that this process has not seen.
-        if self.names_unknown_certificate(jws) {
-            let chains = self.store.certificates().await?;
-            *self.stored_chains.lock() = chains;
-        }
+        self.learn_certificate_of(jws).await?;
 
         let opened = Checkpoint::verified(jws, |thumbprint, claimed| {
             claimed.require_subject(&self.local.id, &self.local.group, tree_name)?;
+            if is_rounded(jws) {
+                return Err("it was made to be served, and not to be stored".into());
+            }
             self.own_certificate(thumbprint, claimed.iat)
         });
         opened.map_err(|why| {
             let problem = format!("a checkpoint of the tree {tree_name} is not this Peer's: {why}");
             SealError::Tampered(problem)
         })
+    }
+
+    /// Another replica may have signed with a certificate that this process has not seen.
+    async fn learn_certificate_of(&self, jws: &str) -> Result<(), StoreError> {
+        if self.names_unknown_certificate(jws) {
+            let chains = self.store.certificates().await?;
+            *self.stored_chains.lock() = chains;
+        }
+        Ok(())
     }
 
     /// The certificate with this thumbprint, if it is our current one or was ours when it signed.
@@ -225,6 +285,19 @@ impl CheckpointSigner {
         let credential = self.local.credential.get();
         Jws::parse(jws).is_ok_and(|jws| jws.thumbprint() == credential.certificate().thumbprint)
     }
+}
+
+/// Whether it has the mark that `served_checkpoint.rs` puts on a checkpoint whose positions are not exact.
+fn is_rounded(jws: &str) -> bool {
+    #[derive(Deserialize)]
+    struct Marked {
+        rounded: bool,
+    }
+
+    Jws::parse(jws).is_ok_and(|jws| {
+        serde_json::from_slice::<Marked>(jws.unverified_payload())
+            .is_ok_and(|marked| marked.rounded)
+    })
 }
 
 fn is_dated_ahead(jws: &str) -> bool {

@@ -1,14 +1,15 @@
 //! The rows that cannot be read, as findings. They are sealed like any other, so a replay alone would pass them.
 
 use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
 
 use super::verification::Verification;
-use crate::adapters::store::{Entry, Log, LogRow, Store, StoreError};
+use crate::adapters::store::{Entry, LogRow};
 
 /// The most rows that get a finding of their own.
 const MAX_NAMED: usize = 20;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct UnreadableRows {
     findings: Vec<String>,
     unnamed: u64,
@@ -29,36 +30,12 @@ impl UnreadableRows {
         }
     }
 
-    /// Looks at what no replay passes: the rows after the position `sealed` up to `head`, and our certificates.
-    pub(super) async fn look_beyond_the_seals(
-        &mut self,
-        store: &Store,
-        log: Log,
-        sealed: i64,
-        head: i64,
-    ) -> Result<(), StoreError> {
-        let mut reached = sealed;
-        loop {
-            let rows = store.rows(log, reached, head).await?.rows;
-            let Some(last) = rows.last() else {
-                break;
-            };
-            reached = last.position;
-            rows.iter().for_each(|row| self.look_at(row));
-        }
-
-        // Both logs use them, and once is enough.
-        if log == Log::Records {
-            for name in store.unreadable_certificates().await? {
-                let finding = format!("the stored certificate {name} cannot be read");
-                self.findings.push(finding);
-            }
-        }
-        Ok(())
+    pub(super) fn named(&self) -> &[String] {
+        &self.findings
     }
 
-    pub(super) fn add_to(self, report: &mut Verification) {
-        report.findings.extend(self.findings);
+    pub(super) fn add_to(&self, report: &mut Verification) {
+        report.findings.extend_from_slice(&self.findings);
         if self.unnamed > 0 {
             report.add_finding(format!("{} more rows cannot be read", self.unnamed));
         }

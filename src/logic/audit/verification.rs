@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::adapters::store::Log;
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize)]
 pub(crate) struct Verification {
     pub(crate) log: &'static str,
     /// The rows that were held against a checkpoint.

@@ -80,7 +80,7 @@ impl LocalLog {
         };
 
         loop {
-            let page = self.store.page(reader, &self.query).await?;
+            let page = self.store.plain_page(reader, &self.query).await?;
 
             // Also after the last page, so that asking again gives only what is new.
             if let Some(end) = page.end {

@@ -38,7 +38,7 @@ pub use invalid_value::InvalidValue;
 pub use names::{GrantHash, GroupId, PeerId, ServiceName};
 pub(crate) use openapi::{LogParameters, PagingParameters, PeriodParameters};
 pub use paging::{Cursor, Order, Page};
-pub(crate) use paging::{LogPage, Pagination};
+pub(crate) use paging::{HIDDEN_PLACE_BYTES, LogPage, Pagination, Place};
 pub(crate) use parameters::{MAX_PAGE, Parameters};
 pub use query::Query;
 pub use record::{Direction, Record};

@@ -3,14 +3,20 @@
 use std::fmt;
 use std::str::FromStr;
 
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use serde::{Deserialize, Serialize, Serializer};
 use utoipa::ToSchema;
 
 use super::{InvalidValue, LogRecord, Record};
 
-/// The letter before the position in a cursor's text.
-const PLAIN_CURSOR: char = 'p';
-const TRANSACTIONS_CURSOR: char = 't';
+/// The letter that starts a cursor's text. A position follows, as a number.
+const PLAIN: char = 'p';
+const PLAIN_WITHIN_TRANSACTIONS: char = 't';
+/// The same for a hidden position, which follows in base64url.
+const HIDDEN: char = 'h';
+const HIDDEN_WITHIN_TRANSACTIONS: char = 'w';
+
+pub(crate) const HIDDEN_PLACE_BYTES: usize = 24;
 
 /// The order of a page.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -25,11 +31,20 @@ pub enum Order {
 /// A place in the log: where a [`Page`] has ended.
 ///
 /// To keep it for later, write it with `to_string` and read it back with `parse`. Do not rely on the form of that text.
+/// It is good only for the log that gave it out, and tells its holder nothing about that log.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Cursor {
-    pub(crate) position: i64,
+    pub(crate) place: Place,
     /// Continues a list of transactions that was too long for one answer. Such a query ignores any other cursor.
     pub(crate) within_transactions: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Place {
+    /// A position. Release 0.1.0 gave these out, and now they stay within the process.
+    Plain(i64),
+    /// A position that only the store can read.
+    Hidden([u8; HIDDEN_PLACE_BYTES]),
 }
 
 /// One answer to a [`Query`](crate::Query).
@@ -86,6 +101,17 @@ impl FromStr for Order {
     }
 }
 
+impl Cursor {
+    /// `None` if it is hidden.
+    #[cfg(feature = "cli")]
+    pub(crate) fn plain_position(self) -> Option<i64> {
+        match self.place {
+            Place::Plain(position) => Some(position),
+            Place::Hidden(_) => None,
+        }
+    }
+}
+
 impl FromStr for Cursor {
     type Err = InvalidValue;
 
@@ -94,30 +120,48 @@ impl FromStr for Cursor {
             || InvalidValue::new("cursor", text, "use the next_cursor of an earlier page");
 
         let mut characters = text.chars();
-        let within_transactions = match characters.next() {
-            Some(PLAIN_CURSOR) => false,
-            Some(TRANSACTIONS_CURSOR) => true,
-            _ => return Err(invalid()),
-        };
-        let Ok(position @ 0..) = characters.as_str().parse::<i64>() else {
-            return Err(invalid());
+        let letter = characters.next().ok_or_else(invalid)?;
+        let place = match letter {
+            PLAIN | PLAIN_WITHIN_TRANSACTIONS => Place::plain(characters.as_str()),
+            HIDDEN | HIDDEN_WITHIN_TRANSACTIONS => Place::hidden(characters.as_str()),
+            _ => None,
         };
 
         Ok(Self {
-            position,
-            within_transactions,
+            place: place.ok_or_else(invalid)?,
+            within_transactions: matches!(
+                letter,
+                PLAIN_WITHIN_TRANSACTIONS | HIDDEN_WITHIN_TRANSACTIONS
+            ),
         })
     }
 }
 
 impl fmt::Display for Cursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let letter = if self.within_transactions {
-            TRANSACTIONS_CURSOR
-        } else {
-            PLAIN_CURSOR
+        let letter = match (self.place, self.within_transactions) {
+            (Place::Plain(_), false) => PLAIN,
+            (Place::Plain(_), true) => PLAIN_WITHIN_TRANSACTIONS,
+            (Place::Hidden(_), false) => HIDDEN,
+            (Place::Hidden(_), true) => HIDDEN_WITHIN_TRANSACTIONS,
         };
-        write!(f, "{letter}{}", self.position)
+
+        match self.place {
+            Place::Plain(position) => write!(f, "{letter}{position}"),
+            Place::Hidden(bytes) => write!(f, "{letter}{}", BASE64_URL_SAFE_NO_PAD.encode(bytes)),
+        }
+    }
+}
+
+impl Place {
+    fn plain(text: &str) -> Option<Self> {
+        let position: i64 = text.parse().ok()?;
+        (position >= 0).then_some(Self::Plain(position))
+    }
+
+    fn hidden(text: &str) -> Option<Self> {
+        let bytes = BASE64_URL_SAFE_NO_PAD.decode(text).ok()?;
+        bytes.try_into().ok().map(Self::Hidden)
     }
 }
 

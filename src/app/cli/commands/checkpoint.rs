@@ -1,15 +1,14 @@
 //! `kerfstok checkpoint`.
 
-use std::collections::BTreeMap;
 use std::io::Write;
 
-use anyhow::ensure;
+use anyhow::Context;
 use clap::Args;
 
-use crate::adapters::store::Log;
 use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
+use crate::logic::audit::CheckpointFile;
 use crate::standards::fsc::rfc3339;
 
 /// Print the latest signed checkpoints, to be kept somewhere else
@@ -25,21 +24,15 @@ impl ExportCheckpoint {
         let config = self.config.load()?;
         let signer = open::checkpoint_signer(&config).await?;
 
-        let mut signed_by_log = BTreeMap::new();
-        for log in Log::BOTH {
-            let Some(latest) = signer.latest(log).await? else {
-                continue;
-            };
-
-            let rows = latest.checkpoint.tree.size();
-            let sealed_at = rfc3339(latest.checkpoint.iat);
-            eprintln!("{rows} {}, sealed on {sealed_at}", log.name());
-            signed_by_log.insert(log.name(), latest.jws);
+        let file = CheckpointFile::of_latest(&signer).await?;
+        let file = file.context("nothing has been sealed yet")?;
+        for checkpoint in file.claimed() {
+            let rows = checkpoint.tree.size();
+            let sealed_at = rfc3339(checkpoint.iat);
+            eprintln!("{rows} {}, sealed on {sealed_at}", checkpoint.name);
         }
-        ensure!(!signed_by_log.is_empty(), "nothing has been sealed yet");
 
-        let json = serde_json::to_string_pretty(&signed_by_log)?;
-        writeln!(std::io::stdout(), "{json}")?;
+        std::io::stdout().write_all(file.to_json().as_bytes())?;
         Ok(Verdict::AllIsWell)
     }
 }

@@ -194,7 +194,12 @@ async fn warn_if_retention_waits(
         limit: 1,
         ..Query::default()
     };
-    if let Some(younger) = store.page(Reader::Operator, &query).await?.records.first() {
+    if let Some(younger) = store
+        .plain_page(Reader::Operator, &query)
+        .await?
+        .records
+        .first()
+    {
         eprintln!(
             "warning: retention will wait behind younger rows. The files go back to {}, and the log already has a \
              record of {}. What is imported now is purged only after that record has expired",

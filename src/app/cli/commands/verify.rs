@@ -1,10 +1,9 @@
 //! `kerfstok verify`.
 
-use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 use clap::Args;
 
 use crate::adapters::export::{Cell, Column, Exporter, Format, Listed};
@@ -13,8 +12,9 @@ use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::cli::terminal::{buffered_stdout, progress_counter};
-use crate::logic::audit::{Checkpoint, Verification, Verifier};
-use crate::support::text::{self, printable};
+use crate::logic::audit::watch::ManualPass;
+use crate::logic::audit::{CheckpointFile, CheckpointFolder, Verification, Verifier};
+use crate::support::text::printable;
 
 /// Replay our own logs against their signed checkpoints
 ///
@@ -24,35 +24,58 @@ use crate::support::text::{self, printable};
 pub(crate) struct Verify {
     #[command(flatten)]
     config: ConfigArgument,
-    /// A file from `kerfstok checkpoint`, which also shows a rollback
+    /// A file from `kerfstok checkpoint`, or a folder of them, which also shows a rollback
     #[arg(long, value_name = "FILE")]
     against: Vec<PathBuf>,
     #[arg(long, value_enum, default_value = "table")]
     format: Format,
 }
 
-/// What `kerfstok checkpoint` printed: the signed checkpoint of each log, by the log's name.
-type CheckpointFile = BTreeMap<String, String>;
-
 impl Verify {
     pub(crate) async fn run(self) -> Outcome {
         let config = self.config.load()?;
 
-        let mut files = Vec::new();
+        let mut kept = Vec::new();
         for path in &self.against {
-            let file = read_checkpoint_file(path).with_context(|| path.display().to_string())?;
-            files.push(file);
+            kept.extend(read_file_or_folder(path).await?);
         }
 
-        let verifier = Verifier::new(open::checkpoint_signer(&config).await?);
+        // Without these, this pass could not tell whether a rollback that `serve` has found still stands.
+        let mut has_read_all = true;
+        if let Some(folder) = config.checkpoint_folder() {
+            let contents = folder.read(usize::MAX).await;
+            for failure in &contents.failures {
+                eprintln!(
+                    "warning: `seal.checkpoint_folder`: {}",
+                    printable(&failure.to_string())
+                );
+                has_read_all = false;
+            }
+            kept.extend(contents.files);
+        }
+
+        let signer = open::checkpoint_signer(&config).await?;
+        let verifier = Verifier::new(signer.clone());
         let counter = progress_counter("rows");
         let count_rows = |rows| counter.inc(rows);
 
         let mut reports = Vec::new();
         for log in Log::BOTH {
-            let kept = checkpoints_of(log, &files);
+            let pass = ManualPass::begin(&signer, log).await?;
             let retention = config.retention.of(log);
-            reports.push(verifier.verify(log, &kept, retention, &count_rows).await?);
+            let report = verifier.verify(log, &kept, retention, &count_rows).await?;
+
+            // A finding may be the fault of a file that was named, and that must not raise an alarm for others.
+            let counts = has_read_all && (self.against.is_empty() || report.findings.is_empty());
+            if counts && let Err(error) = pass.store_result(&report).await {
+                counter.suspend(|| {
+                    eprintln!(
+                        "warning: the result for the {} is not stored: {error}",
+                        log.name()
+                    )
+                });
+            }
+            reports.push(report);
         }
         counter.finish_and_clear();
 
@@ -62,24 +85,23 @@ impl Verify {
     }
 }
 
-fn read_checkpoint_file(path: &Path) -> anyhow::Result<CheckpointFile> {
-    const WRONG_FILE: &str = "this is not what `kerfstok checkpoint` prints";
-
-    let bytes = std::fs::read(path)?;
-    let json = text::decode(&bytes)?;
-    let file: CheckpointFile = serde_json::from_str(&json).context(WRONG_FILE)?;
-
-    ensure!(!file.is_empty(), WRONG_FILE);
-    for (name, jws) in &file {
-        let is_a_log = Log::BOTH.iter().any(|log| log.name() == name);
-        ensure!(is_a_log && Checkpoint::claimed(jws).is_ok(), WRONG_FILE);
+async fn read_file_or_folder(path: &Path) -> anyhow::Result<Vec<CheckpointFile>> {
+    if !path.is_dir() {
+        return Ok(vec![CheckpointFile::read(path)?]);
     }
-    Ok(file)
-}
 
-fn checkpoints_of(log: Log, files: &[CheckpointFile]) -> Vec<String> {
-    let checkpoints = files.iter().filter_map(|file| file.get(log.name()));
-    checkpoints.cloned().collect()
+    let contents = CheckpointFolder::new(path.to_owned())
+        .read(usize::MAX)
+        .await;
+    if let Some(failure) = contents.failures.into_iter().next() {
+        return Err(failure.into());
+    }
+    ensure!(
+        !contents.files.is_empty(),
+        "{}: this folder has no files named *.json",
+        path.display()
+    );
+    Ok(contents.files)
 }
 
 fn print(reports: &[Verification], format: Format) -> io::Result<()> {

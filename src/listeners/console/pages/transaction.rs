@@ -93,7 +93,11 @@ async fn read_records(visit: &Visit, id: TransactionId) -> Result<Page, Refusal>
         return Ok(Page::default());
     }
     let query = Query::of_transaction(id);
-    Ok(visit.admin.store.page(Reader::Operator, &query).await?)
+    Ok(visit
+        .admin
+        .store
+        .plain_page(Reader::Operator, &query)
+        .await?)
 }
 
 /// Empty if the visitor may not see decisions.
@@ -155,8 +159,8 @@ impl Seal {
         decisions: &DecisionPage,
     ) -> Result<Option<Self>, StoreError> {
         let mut last_positions = Vec::new();
-        if let Some(end) = records.end {
-            last_positions.push((Log::Records, end.position));
+        if let Some(position) = records.end.and_then(|end| end.plain_position()) {
+            last_positions.push((Log::Records, position));
         }
         if !decisions.decisions.is_empty() {
             last_positions.push((Log::Decisions, decisions.last_position));

@@ -41,6 +41,10 @@ enum Item<'a> {
     SealBroken {
         why: String,
     },
+    NotIntact {
+        findings: Vec<String>,
+    },
+    VerifiedLongAgo,
     SealBehind {
         since: i64,
     },
@@ -126,6 +130,15 @@ impl<'a> Attention<'a> {
             if let Err(why) = &seal.latest {
                 self.items.push(Item::SealBroken { why: why.clone() });
             }
+
+            let findings = seal.verified.findings.iter().take(MAX_ITEMS_OF_A_KIND);
+            let findings: Vec<String> = findings.cloned().collect();
+            if !findings.is_empty() {
+                self.items.push(Item::NotIntact { findings });
+            }
+        }
+        if seals.iter().any(|seal| seal.verified.is_too_old()) {
+            self.items.push(Item::VerifiedLongAgo);
         }
 
         let intact = seals.iter().filter(|seal| seal.latest.is_ok());

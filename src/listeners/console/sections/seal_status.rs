@@ -1,7 +1,8 @@
-//! How far a log is sealed.
+//! How far a log is sealed and verified.
 
 use crate::adapters::store::{Log, StoreError};
 use crate::listeners::admin::Admin;
+use crate::logic::audit::watch::Verified;
 use crate::logic::audit::{Checkpoint, SealError};
 use crate::standards::fsc;
 use crate::support::metrics::METRICS;
@@ -12,6 +13,7 @@ pub(crate) struct SealStatus {
     pub(crate) latest: Result<Option<Checkpoint>, String>,
     /// When the oldest row that no checkpoint covers was committed, in Unix seconds.
     pub(crate) unsealed_since: Option<i64>,
+    pub(crate) verified: Verified,
 }
 
 impl SealStatus {
@@ -38,6 +40,7 @@ impl SealStatus {
             log,
             latest,
             unsealed_since,
+            verified: Verified::load(&admin.checkpoint_signer, log).await?,
         })
     }
 }

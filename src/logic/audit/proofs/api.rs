@@ -9,13 +9,14 @@ use super::error::ProofError;
 use super::proved::{Consistency, ProvedRecords};
 use super::prover::Prover;
 use crate::adapters::net::CallingPeer;
+use crate::logic::audit::served_checkpoint::ServedCheckpoints;
 use crate::standards::fsc::{ErrorBody, ErrorCode, Parameters, Refusal};
 
-pub(crate) fn proof_routes(prover: Prover) -> OpenApiRouter {
+pub(crate) fn proof_routes(prover: Prover, served: ServedCheckpoints) -> OpenApiRouter {
     OpenApiRouter::new()
         .routes(routes!(get_proof))
         .routes(routes!(get_consistency))
-        .with_state(prover)
+        .with_state((prover, served))
 }
 
 /// Records of the caller, each with the proof that it is in the caller's tree
@@ -31,7 +32,7 @@ pub(crate) fn proof_routes(prover: Prover) -> OpenApiRouter {
     )
 )]
 async fn get_proof(
-    State(prover): State<Prover>,
+    State((prover, served)): State<(Prover, ServedCheckpoints)>,
     CallingPeer(caller): CallingPeer,
     RawQuery(query): RawQuery,
 ) -> Result<Json<ProvedRecords>, Refusal> {
@@ -47,7 +48,11 @@ async fn get_proof(
             ));
         }
     };
-    proved.map(Json).map_err(unavailable)
+    let mut proved = proved.map_err(unavailable)?;
+
+    let rounded = served.rounded(&caller, proved.checkpoint).await;
+    proved.checkpoint = rounded.map_err(|error| unavailable(error.into()))?;
+    Ok(Json(proved))
 }
 
 /// The proof that the caller's tree extends what it was at an earlier size
@@ -60,7 +65,7 @@ async fn get_proof(
     )
 )]
 async fn get_consistency(
-    State(prover): State<Prover>,
+    State((prover, served)): State<(Prover, ServedCheckpoints)>,
     CallingPeer(caller): CallingPeer,
     RawQuery(query): RawQuery,
 ) -> Result<Json<Consistency>, Refusal> {
@@ -70,7 +75,11 @@ async fn get_consistency(
     };
 
     let proved = prover.consistency(&caller, size).await;
-    proved.map(Json).map_err(unavailable)
+    let mut proved = proved.map_err(unavailable)?;
+
+    let rounded = served.rounded(&caller, proved.checkpoint).await;
+    proved.checkpoint = rounded.map_err(|error| unavailable(error.into()))?;
+    Ok(Json(proved))
 }
 
 fn unavailable(error: ProofError) -> Refusal {
