@@ -22,9 +22,14 @@ def add_grants(url: str, incoming: bool) -> None:
     """Grant 1 is the rare Peer's, and one in 50 has a delegator."""
     sql(
         url,
-        f"""INSERT INTO routes SELECT n, sha256(n::text::bytea), {incoming}, '$1$3$grant' || n, 'service-' || n % 40,
-        CASE n WHEN 1 THEN '{RARE}' ELSE '{CONSUMER}' END, CASE n % 50 WHEN 0 THEN '{PRINCIPAL}' END, '{PROVIDER}'
-        FROM generate_series(1, {GRANTS}) AS n""",
+        f"""INSERT INTO routes SELECT n, sha256(replace(everything::text, ' ', '')::bytea), {incoming},
+        grant_hash, service, caller, delegator, '{PROVIDER}'
+        FROM generate_series(1, {GRANTS}) AS n,
+        LATERAL (SELECT '$1$3$grant' || n AS grant_hash, 'service-' || n % 40 AS service,
+            CASE n WHEN 1 THEN '{RARE}' ELSE '{CONSUMER}' END AS caller,
+            CASE n % 50 WHEN 0 THEN '{PRINCIPAL}' END AS delegator) AS route,
+        json_build_array(ARRAY[grant_hash, service], ARRAY[caller, delegator], ARRAY['{PROVIDER}', NULL], NULL)
+            AS everything""",
     )
 
 

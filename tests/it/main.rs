@@ -37,6 +37,8 @@ mod decision_intake;
 #[cfg(feature = "cli")]
 mod decision_reading;
 #[cfg(feature = "cli")]
+mod derived;
+#[cfg(feature = "cli")]
 mod enforcement;
 #[cfg(feature = "cli")]
 mod examples;

@@ -15,7 +15,8 @@ on_both_stores!(
 );
 
 const SEAL_LAG: &str = r#"seal_lag_seconds{log="records"}"#;
-const REMOVE_THE_SEALS: &str = "DELETE FROM seals; DELETE FROM old_seals";
+/// With every trace of them, so that the log looks as if it was never sealed.
+const REMOVE_THE_SEALS: &str = "DELETE FROM seals; DELETE FROM old_seals; DELETE FROM seal_marks";
 
 /// Checks the log against the checkpoint that `Audited::roll_back` has saved in a file.
 const VERIFY_AGAINST_KEPT: [&str; 3] = ["verify", "--against", "kept"];
@@ -283,7 +284,8 @@ impl Audited {
         provider.database.tamper(&format!(
             "{}; {REMOVE_THE_SEALS};
              INSERT INTO seals SELECT * FROM backup;
-             INSERT INTO old_seals SELECT * FROM old_backup",
+             INSERT INTO old_seals SELECT * FROM old_backup;
+             UPDATE counted SET position = 0; DELETE FROM call_counts",
             remove_record(6)
         ));
     }

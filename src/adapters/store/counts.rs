@@ -17,8 +17,8 @@ use super::time_ranges::{self, POSITIONS_PER_SECOND};
 use crate::standards::fsc::{self, PeerId};
 
 /// The two spans that a row of counts can have, in seconds.
-const HOUR: i64 = 3600;
-const DAY: i64 = 24 * HOUR;
+pub(super) const HOUR: i64 = 3600;
+pub(super) const DAY: i64 = 24 * HOUR;
 
 /// How many of the latest hours with calls are kept, which is at least a month and two days. An age would not do: one
 /// moment of a clock that is far ahead would make all counts too old.
@@ -27,7 +27,7 @@ const KEPT_HOURS: i64 = 33 * 24;
 const RECORDS_PER_STEP: usize = 2000;
 
 /// The `peer_id` of the rows that count all Peers together.
-const ALL_PEERS: &str = "";
+pub(super) const ALL_PEERS: &str = "";
 
 /// The incoming and the outgoing calls of a group of rows. Queries with these use `sql!` for the dialects: PostgreSQL
 /// sums to a `numeric` and SQLite to an integer, and diesel has no cast from its sum that serves both.

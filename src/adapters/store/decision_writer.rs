@@ -15,7 +15,7 @@ use super::heads::{take_positions_in_postgres, take_positions_in_sqlite};
 use super::log::Log;
 use super::schema::{decision_keys, decisions};
 use super::sql::{Sql, bind_list, sql};
-use crate::standards::adl::{Decision, Facet};
+use crate::standards::adl::{Decision, Facet, Keys};
 
 /// All but the position. The last seven are [`Facet::ALL`].
 const COLUMNS: &str = "decided_at, digest, further_keys, record, \
@@ -142,7 +142,7 @@ fn postgres_statement(batch: &[Decision], lock_timeout: Duration) -> Sql {
 fn bind_columns(batch: &[Decision]) -> Sql {
     let times = column_of(batch, |decision| decision.decided_at);
     let digests = column_of(batch, |decision| Some(decision.digest.to_vec()));
-    let further_keys = column_of(batch, |decision| Some(pack_further_keys(decision)));
+    let further_keys = column_of(batch, |decision| Some(pack_keys(&decision.keys)));
     let records = column_of(batch, |decision| decision.json.clone());
 
     let mut lists = sql! {
@@ -193,7 +193,7 @@ fn insert_into_sqlite(
         decisions::position.eq(position),
         decisions::decided_at.eq(decision.decided_at),
         decisions::digest.eq(&decision.digest[..]),
-        decisions::further_keys.eq(pack_further_keys(decision)),
+        decisions::further_keys.eq(pack_keys(&decision.keys)),
         decisions::record.eq(&decision.json),
         decisions::transaction_id.eq(first_keys[Facet::Transaction as usize]),
         decisions::trace_id.eq(first_keys[Facet::Trace as usize]),
@@ -222,7 +222,7 @@ fn insert_into_sqlite(
 }
 
 /// The column `further_keys`, by which a purge finds the decision's rows in `decision_keys`.
-fn pack_further_keys(decision: &Decision) -> Vec<u8> {
-    let keys = decision.keys.further.iter();
+pub(super) fn pack_keys(keys: &Keys) -> Vec<u8> {
+    let keys = keys.further.iter();
     keys.flat_map(|key| key.to_be_bytes()).collect()
 }

@@ -100,7 +100,7 @@ impl Store {
     /// To prove that a route is unused, PostgreSQL may have to step over millions of purged records. So that comes
     /// first, while writers go on and still see the routes. Only then is the head locked, after which no commit can be
     /// under way. All that is left to check by then is the few records that were committed meanwhile.
-    async fn delete_routes(&self, ids: &str) -> Result<(), StoreError> {
+    pub(super) async fn delete_routes(&self, ids: &str) -> Result<(), StoreError> {
         let mut transaction = self.write().await?;
         let head = Log::Records.head(&mut transaction).await?;
 

@@ -34,8 +34,6 @@ pub(crate) enum Entry {
     Decision {
         /// The stored bytes.
         json: String,
-        /// In Unix milliseconds.
-        decided_at: i64,
     },
     /// What no version of Kerfstok has written. Nobody is served it.
     Damaged {
@@ -197,7 +195,7 @@ pub(super) async fn decisions_between(
     let log_rows = rows.into_iter().map(|(position, json, decided_at)| LogRow {
         position,
         entry: match String::from_utf8(json.0) {
-            Ok(json) => Entry::Decision { json, decided_at },
+            Ok(json) => Entry::Decision { json },
             Err(_) => {
                 let fault = "its text is not UTF-8".to_owned();
                 let row = format_args!("the decision at position {position}");

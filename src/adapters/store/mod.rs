@@ -48,6 +48,8 @@ mod decision_writer;
 #[cfg(feature = "cli")]
 mod decisions;
 #[cfg(feature = "cli")]
+mod derived;
+#[cfg(feature = "cli")]
 mod filter_values;
 mod group_commit;
 mod heads;
@@ -79,6 +81,7 @@ mod partners;
 mod reconciliations;
 mod retention;
 mod revocation_lists;
+mod seal_marks;
 mod seals;
 mod signers;
 
@@ -91,6 +94,10 @@ pub(crate) use contracts::{NewSignatures, Signature, SignatureOutcome};
 pub(crate) use copy::{CopyProgress, UnfinishedCopy};
 pub(crate) use counts::Calls;
 pub(crate) use deliveries::Delivery;
+#[cfg(feature = "cli")]
+pub(crate) use derived::{
+    BlockSpan, CountKey, Counts, IndexedDecision, KeyRow, LateArrival, WrongRoute,
+};
 pub(crate) use error::{StoreError, within};
 #[cfg(feature = "cli")]
 pub(crate) use filter_values::FilterValues;
@@ -106,6 +113,7 @@ pub(crate) use reconciliations::{RunRow, Runs};
 pub(crate) use retention::RetentionRow;
 pub(crate) use revocation_lists::StoredList;
 pub(crate) use rights::Rights;
+pub(crate) use seal_marks::SealTraces;
 pub(crate) use seals::{Milestone, NewSeals, SealState, TreeSeal};
 pub(crate) use settings::StoreSettings;
 pub(crate) use tree_blocks::TreeBlock;

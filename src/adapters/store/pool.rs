@@ -187,15 +187,20 @@ impl Transaction {
         self.run(|connection| connection.execute(statement))
     }
 
+    /// Runs statements without parameters.
+    pub(super) async fn script(&mut self, statements: &str) -> Result<(), StoreError> {
+        let script = statements.to_owned();
+        self.run(|connection| async move { connection.script(&script).await }.boxed())
+            .await
+    }
+
     pub(super) async fn commit(self) -> Result<(), StoreError> {
         self.run_and_commit("").await
     }
 
     /// Runs statements without parameters and commits, all in one round trip, so that their locks are brief.
     pub(super) async fn run_and_commit(mut self, statements: &str) -> Result<(), StoreError> {
-        let script = format!("{statements}; COMMIT");
-        self.run(|connection| async move { connection.script(&script).await }.boxed())
-            .await?;
+        self.script(&format!("{statements}; COMMIT")).await?;
 
         if let Some(connection) = self.connection.take()
             && let Some(loan) = &self.loan

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::str::FromStr;
 
 use diesel::prelude::{ExpressionMethods, Insertable, QueryDsl, Queryable};
+use serde_json::json;
 
 use super::connection::Connection;
 use super::error::StoreError;
@@ -14,6 +15,9 @@ use super::schema::routes;
 use crate::standards::fsc::{
     Destination, Direction, InvalidValue, PeerId, Route, ServiceName, Source, properties, sha256,
 };
+
+/// A route that has been stored anew more often than this no longer passes for one that fits its digest.
+const MAX_SUCCESSORS: usize = 16;
 
 /// Each route, or why it cannot be read.
 pub(super) type RoutesById = HashMap<i64, Result<(Direction, Route), String>>;
@@ -121,6 +125,11 @@ pub(super) async fn find_or_add(
     }
 }
 
+/// The digests under which [`find_or_add`] stores a route: its own, and then those for a successor of a damaged row.
+pub(super) fn digests_from(own: [u8; 32]) -> impl Iterator<Item = [u8; 32]> {
+    std::iter::successors(Some(own), |digest| Some(sha256(digest))).take(MAX_SUCCESSORS)
+}
+
 /// The 62 random bits in the second half of a UUID, so never negative.
 fn random_id() -> i64 {
     let (_, second_half) = uuid::Uuid::new_v4().as_u64_pair();
@@ -161,10 +170,10 @@ struct NewRoute {
 }
 
 #[derive(Queryable)]
-struct StoredRoute {
-    id: i64,
-    _digest: Vec<u8>,
-    incoming: bool,
+pub(super) struct StoredRoute {
+    pub(super) id: i64,
+    digest: Vec<u8>,
+    pub(super) incoming: bool,
     grant_hash: RawColumn,
     service_name: RawColumn,
     outway_peer_id: RawColumn,
@@ -205,7 +214,30 @@ impl StoredRoute {
         }
     }
 
-    fn to_route(&self) -> Result<Route, String> {
+    pub(super) fn fits_its_digest(&self) -> bool {
+        let leads_to_it = |first| digests_from(first).any(|digest| self.digest == digest);
+
+        self.to_route()
+            .is_ok_and(|route| leads_to_it(*route.digest()))
+            || self.digest_of_text().is_some_and(leads_to_it)
+    }
+
+    /// The digest over the properties as they are written. Release 0.1.0 stored some that read back as other ones.
+    fn digest_of_text(&self) -> Option<[u8; 32]> {
+        let text = |column: &RawColumn| String::from_utf8_lossy(&column.0).into_owned();
+        let source_delegator = self.source_delegator_peer_id.as_ref().map(text);
+        let destination_delegator = self.destination_delegator_peer_id.as_ref().map(text);
+
+        let grant = json!([text(&self.grant_hash), text(&self.service_name)]);
+        let source = json!([text(&self.outway_peer_id), source_delegator]);
+        let destination = json!([text(&self.service_peer_id), destination_delegator]);
+        let properties = self.additional_data.as_ref()?.text().ok()?;
+
+        let everything = format!("[{grant},{source},{destination},{properties}]");
+        Some(sha256(everything.as_bytes()))
+    }
+
+    pub(super) fn to_route(&self) -> Result<Route, String> {
         let source_delegator = self.source_delegator_peer_id.as_ref().map(parse);
         let source = Source::new(parse(&self.outway_peer_id)?, source_delegator.transpose()?);
 

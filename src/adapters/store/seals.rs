@@ -10,6 +10,7 @@ use super::log::Log;
 use super::log_rows::last_position;
 use super::pool::Transaction;
 use super::schema::{cuts, old_seals, seals};
+use super::seal_marks;
 use super::sql::{bind, sql};
 use super::tree_blocks::{self, TreeBlock};
 
@@ -149,9 +150,12 @@ impl Store {
                 tree_blocks::forget_through(&mut transaction, tree, new.forgets_through).await?;
             }
         }
+        let mut saved = vec![tree.to_owned()];
         for seal in new.of_peers {
+            saved.push(seal.tree.clone());
             overwrite_latest(&mut transaction, seal).await?;
         }
+        seal_marks::mark(&mut transaction, saved).await?;
         tree_blocks::insert(&mut transaction, new.blocks).await?;
 
         let outdated = old_seals::table

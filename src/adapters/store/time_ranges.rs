@@ -18,7 +18,7 @@ pub(super) const ALL_TIME: RangeInclusive<i64> = i64::MIN..=i64::MAX;
 /// A position is in microseconds since the epoch.
 pub(super) const POSITIONS_PER_SECOND: i64 = 1_000_000;
 
-const SECONDS_PER_HOUR: i64 = 3600;
+pub(super) const SECONDS_PER_HOUR: i64 = 3600;
 /// How many seconds a position may lie before or after `created_at` without the trigger noting it.
 const MAX_SECONDS_EARLY: i64 = 1;
 const MAX_SECONDS_LATE: i64 = 2;
@@ -61,7 +61,15 @@ async fn late_ranges(
         ));
     let rows: Vec<(i64, i64)> = snapshot.load(query).await?;
 
-    Ok(rows.into_iter().map(|(first, last)| first..=last).collect())
+    // Whatever somebody has put in a note, it must not make ranges overlap or overflow when they are joined.
+    let ranges = rows.into_iter().map(|(first, last)| first.max(0)..=last);
+    Ok(ranges.filter(|range| !range.is_empty()).collect())
+}
+
+/// Whether the trigger lets a record pass without a note.
+pub(super) fn is_punctual(position: i64, created_at: i64) -> bool {
+    let lateness = position / POSITIONS_PER_SECOND - created_at;
+    (-MAX_SECONDS_EARLY..=MAX_SECONDS_LATE).contains(&lateness)
 }
 
 /// Where the records are that were committed when they were created.

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::target::Target;
 use super::test_data::{all_stored, as_inputs};
 use crate::standards::adl::otlp::Signal;
-use crate::standards::adl::{Batch, Facets, Json, Redaction, StoredDecision};
+use crate::standards::adl::{Batch, Derivation, Facets, Json, Redaction, StoredDecision};
 
 /// An input is the body of a request to the decision log.
 pub const DECISIONS: Target = Target { check, seeds };
@@ -38,6 +38,10 @@ fn check_read_back(batch: Batch) {
 
         let stored = StoredDecision::new(decision.json.clone()).unwrap();
         assert_eq!(serde_json::to_string(&stored).unwrap(), decision.json);
+
+        let derived = Derivation::of(&decision.json, &decision.digest).unwrap();
+        assert_eq!(derived.digests, [decision.digest]);
+        assert_eq!(derived.keys, decision.keys);
 
         let json = stored.json();
         assert_eq!(Facets::of(&json).decided_at, decision.decided_at);

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::position_chain::PositionChain;
 use super::tree::Tree;
 use crate::pki::Certificate;
 use crate::pki::jws::Jws;
@@ -30,6 +31,9 @@ pub(crate) struct Checkpoint {
     pub(crate) tree: Tree,
     /// The position of the last leaf.
     pub(crate) position: i64,
+    /// Only over a whole log.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) positions: Option<PositionChain>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) cut: Option<Cut>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -43,6 +47,8 @@ pub(crate) struct Cut {
     pub(crate) tree: Tree,
     /// The position of the last of them.
     pub(crate) position: i64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) positions: Option<PositionChain>,
     /// The time of the youngest of them, in Unix seconds.
     pub(crate) newest: i64,
     pub(crate) purged_at: i64,
@@ -117,6 +123,12 @@ impl Checkpoint {
     /// The position after which the rows still exist.
     pub(super) fn cut_position(&self) -> i64 {
         self.cut.as_ref().map_or(0, |cut| cut.position)
+    }
+
+    /// The chain over the positions of the purged leaves.
+    pub(super) fn positions_at_cut(&self) -> Option<PositionChain> {
+        let purged = self.cut.as_ref().and_then(|cut| cut.positions);
+        purged.or(self.positions.map(PositionChain::at_start))
     }
 
     pub(super) fn purged_leaves(&self) -> u64 {

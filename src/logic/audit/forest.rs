@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use super::checkpoint::Checkpoint;
 use super::leaf_hasher::LeafHasher;
+use super::position_chain::PositionChain;
 use super::rows::peers_of;
 use super::tree::{BLOCK_LEAVES, Hash, Tree};
-use crate::adapters::store::{LogRow, TreeBlock};
+use crate::adapters::store::{Log, LogRow, TreeBlock};
 use crate::standards::fsc::PeerId;
 
 /// All trees of one log.
@@ -15,6 +16,8 @@ pub(super) struct Forest {
     /// A Peer that is not here yet starts with an empty tree.
     pub(super) peers: HashMap<PeerId, GrowingTree>,
     hasher: LeafHasher,
+    /// Whether each tree notes its blocks, also one that is put in later.
+    notes_blocks: bool,
 }
 
 /// A tree, and how far into the log it reaches.
@@ -23,6 +26,8 @@ pub(super) struct GrowingTree {
     pub(super) tree: Tree,
     /// The position of the last leaf.
     pub(super) position: i64,
+    /// `None` for a tree whose checkpoints have no such chain.
+    pub(super) positions: Option<PositionChain>,
     /// Those that were completed and have not been taken. `None` if nobody wants them.
     blocks: Option<Vec<TreeBlock>>,
 }
@@ -33,11 +38,35 @@ impl Forest {
             whole,
             peers: HashMap::new(),
             hasher: LeafHasher::default(),
+            notes_blocks: false,
         }
+    }
+
+    pub(super) fn noting_blocks(mut self) -> Self {
+        self.notes_blocks = true;
+        self
+    }
+
+    /// The blocks to store that were completed since the last time.
+    ///
+    /// A record is proved in the tree of a Peer, and a decision in that of its whole log.
+    pub(super) fn take_blocks(&mut self, log: Log) -> Vec<TreeBlock> {
+        let mut blocks = self.whole.take_blocks(log.name());
+        if log == Log::Records {
+            blocks.clear();
+        }
+
+        for (peer, tree) in &mut self.peers {
+            if tree.blocks.as_ref().is_some_and(|noted| !noted.is_empty()) {
+                blocks.extend(tree.take_blocks(&Checkpoint::tree_name_for(peer)));
+            }
+        }
+        blocks
     }
 
     pub(super) fn push(&mut self, row: &LogRow) {
         let leaf = self.hasher.hash(&row.entry);
+        self.whole.note_blocks_if(self.notes_blocks);
         self.whole.push(leaf, row.position);
 
         for peer in peers_of(row) {
@@ -49,6 +78,7 @@ impl Forest {
 
             // A Peer in two roles sees the record once.
             if of_peer.position != row.position {
+                of_peer.note_blocks_if(self.notes_blocks);
                 of_peer.push(leaf, row.position);
             }
         }
@@ -60,18 +90,25 @@ impl GrowingTree {
         Self {
             tree,
             position,
+            positions: None,
             blocks: None,
         }
     }
 
     /// Goes on after the last leaf that `checkpoint` covers.
     pub(super) fn after(checkpoint: &Checkpoint) -> Self {
-        Self::new(checkpoint.tree.clone(), checkpoint.position)
+        Self {
+            positions: checkpoint.positions,
+            ..Self::new(checkpoint.tree.clone(), checkpoint.position)
+        }
     }
 
     /// Starts again after the purged leaves of `checkpoint`.
     pub(super) fn at_cut(checkpoint: &Checkpoint) -> Self {
-        Self::new(checkpoint.tree_at_cut(), checkpoint.cut_position())
+        Self {
+            positions: checkpoint.positions_at_cut(),
+            ..Self::new(checkpoint.tree_at_cut(), checkpoint.cut_position())
+        }
     }
 
     pub(super) fn noting_blocks(mut self) -> Self {
@@ -79,7 +116,16 @@ impl GrowingTree {
         self
     }
 
+    fn note_blocks_if(&mut self, is_wanted: bool) {
+        if is_wanted {
+            self.blocks.get_or_insert_default();
+        }
+    }
+
     pub(super) fn push(&mut self, leaf: Hash, position: i64) {
+        if let Some(positions) = &mut self.positions {
+            positions.push(self.tree.size(), position);
+        }
         let roots = self.tree.push(leaf);
         self.position = position;
 
@@ -107,7 +153,10 @@ impl GrowingTree {
     }
 
     pub(super) fn matches(&self, checkpoint: &Checkpoint) -> bool {
-        self.tree == checkpoint.tree && self.position == checkpoint.position
+        let chains = self.positions.zip(checkpoint.positions);
+        let has_moved_rows = chains.is_some_and(|(found, signed)| found.contradicts(signed));
+
+        self.tree == checkpoint.tree && self.position == checkpoint.position && !has_moved_rows
     }
 
     /// The checkpoint of this tree that follows `previous`. The cut and a declared restore carry over.
@@ -115,6 +164,7 @@ impl GrowingTree {
         Checkpoint {
             tree: self.tree,
             position: self.position,
+            positions: self.positions,
             ..previous
         }
     }

@@ -7,11 +7,14 @@
 
 mod api;
 mod checkpoint;
+#[cfg(feature = "cli")]
+mod derived;
 mod error;
 #[cfg(feature = "cli")]
 mod expired;
 mod forest;
 mod leaf_hasher;
+mod position_chain;
 pub(crate) mod proofs;
 #[cfg(feature = "cli")]
 mod purge_job;
@@ -35,6 +38,7 @@ mod signer;
 mod tree;
 #[cfg(feature = "cli")]
 mod unreadable;
+mod vanished_seals;
 #[cfg(feature = "cli")]
 mod verification;
 #[cfg(feature = "cli")]
@@ -42,6 +46,8 @@ mod verifier;
 
 pub(crate) use api::checkpoint_routes;
 pub(crate) use checkpoint::Checkpoint;
+#[cfg(feature = "cli")]
+pub(crate) use derived::{Rebuilder, Rebuilt};
 pub(crate) use error::SealError;
 pub use error::SealingError;
 #[cfg(feature = "cli")]

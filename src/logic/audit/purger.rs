@@ -17,6 +17,7 @@ use super::forest::GrowingTree;
 use super::retention::Period;
 use super::seals::Seals;
 use super::signer::{CheckpointSigner, OpenedCheckpoint};
+use super::vanished_seals::require_seals_in_place;
 use crate::adapters::store::{Log, Store, StoreError};
 use crate::standards::fsc::{self, PeerId};
 
@@ -112,7 +113,11 @@ impl Purger {
     /// `None` while nothing has been sealed, and so nothing may be purged.
     async fn open_seals(&self, log: Log) -> Result<Option<Seals>, SealError> {
         let stored = self.store.all_seals(log).await?;
-        Seals::open(&self.signer, log, &stored).await
+        let seals = Seals::open(&self.signer, log, &stored).await?;
+
+        // A cut is signed into the latest checkpoints, and would make one that was put back count again.
+        require_seals_in_place(&self.store, log).await?;
+        Ok(seals)
     }
 
     /// Puts the new cut in the latest checkpoints. The `expired` rows were found from the cut of `found_from`.
@@ -219,6 +224,7 @@ fn with_cut(
     checkpoint.cut = Some(Cut {
         tree: purged.tree.clone(),
         position: purged.position,
+        positions: purged.positions,
         newest: newest.max(newest_before).unwrap_or(0),
         purged_at: fsc::now(),
         retention: period.to_string(),

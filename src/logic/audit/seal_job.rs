@@ -6,6 +6,7 @@ use super::checkpoint::Checkpoint;
 use super::error::SealError;
 use super::sealer::Sealer;
 use super::signer::CheckpointSigner;
+use super::vanished_seals::require_seals_in_place;
 use crate::adapters::store::{FirstRow, Log, Store};
 use crate::standards::fsc;
 use crate::support::jobs::{Job, JobError, JobName, Round};
@@ -111,6 +112,7 @@ impl Job for SealJob {
         self.export_lag(oldest_unsealed);
         self.export_losses().await?;
         self.refuse_rollback().await?;
+        require_seals_in_place(&self.store, self.log).await?;
         if oldest_unsealed.is_none() {
             return Ok(Round::Succeeded);
         }

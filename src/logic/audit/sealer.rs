@@ -9,15 +9,18 @@
 //! 5. Save them all in one transaction, which counts only if the checkpoint of step 1 is still the latest. If it is
 //!    not, another replica or a purge was first, and the next step starts from what that one saved.
 //!
-//! Opening a checkpoint checks its signature, so the sealer never vouches for what somebody else put there.
+//! Opening a checkpoint checks its signature, so the sealer never vouches for what somebody else put there. Nor does
+//! it start a tree again whose checkpoint has vanished or was put back: only a declared restore does that.
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::checkpoint::{Checkpoint, Restore};
+use super::checkpoint::{Checkpoint, Cut, Restore};
 use super::error::SealError;
 use super::forest::{Forest, GrowingTree};
+use super::position_chain::PositionChain;
 use super::rows::peers_of;
 use super::signer::CheckpointSigner;
+use super::vanished_seals::require_seals_in_place;
 use crate::adapters::store::{Log, LogRow, Milestone, NewSeals, Store, TreeSeal};
 use crate::standards::fsc::{self, PeerId};
 
@@ -66,6 +69,8 @@ impl Sealer {
         };
 
         let growth = self.grow(log, previous, stored.head).await?;
+        require_seals_in_place(&self.store, log).await?;
+
         let rows_added = growth.rows_added();
         if rows_added == 0 {
             return Ok(Backlog::Cleared);
@@ -82,13 +87,12 @@ impl Sealer {
 
     /// Adds the rows after `previous` to the trees, up to the position `head` or until the step is full.
     async fn grow(&self, log: Log, previous: Checkpoint, head: i64) -> Result<Growth, SealError> {
-        // A record is proved in the tree of a Peer, and a decision in that of its whole log.
-        let whole = match log {
-            Log::Records => GrowingTree::after(&previous),
-            Log::Decisions => GrowingTree::after(&previous).noting_blocks(),
-        };
+        let mut whole = GrowingTree::after(&previous);
+        let new_chain = PositionChain::starting_at(previous.tree.size());
+        whole.positions.get_or_insert(new_chain);
+
         let mut growth = Growth {
-            forest: Forest::new(whole),
+            forest: Forest::new(whole).noting_blocks(),
             previous_whole: previous,
             previous_of_peers: HashMap::new(),
         };
@@ -139,7 +143,7 @@ impl Sealer {
                 },
             };
 
-            let tree = GrowingTree::after(&previous).noting_blocks();
+            let tree = GrowingTree::after(&previous);
             growth.forest.peers.insert(peer.clone(), tree);
             growth.previous_of_peers.insert(peer, previous);
         }
@@ -152,11 +156,10 @@ impl Sealer {
         replaces: Option<String>,
         mut growth: Growth,
     ) -> Result<NewSeals, SealError> {
-        let mut blocks = growth.forest.whole.take_blocks(log.name());
+        let blocks = growth.forest.take_blocks(log);
         let mut of_peers = Vec::new();
         for (peer, previous) in growth.previous_of_peers {
-            if let Some(mut tree) = growth.forest.peers.remove(&peer) {
-                blocks.extend(tree.take_blocks(&previous.name));
+            if let Some(tree) = growth.forest.peers.remove(&peer) {
                 of_peers.push(tree.into_checkpoint(previous));
             }
         }
@@ -200,6 +203,12 @@ impl Sealer {
             for seal in &stored.of_peers {
                 of_peers.push(self.rewound(&seal.tree, Some(&seal.jws), restore));
             }
+            for tree in self.store.seal_traces(log).await?.displaced {
+                let has_vanished = stored.of_peers.iter().all(|seal| seal.tree != tree);
+                if has_vanished && tree != log.name() {
+                    of_peers.push(self.rewound(&tree, None, restore));
+                }
+            }
             let whole = self.rewound(log.name(), stored.latest.as_deref(), restore);
 
             let replaces = stored.latest;
@@ -226,7 +235,11 @@ impl Sealer {
         {
             rewound.tree = old.tree_at_cut();
             rewound.position = old.cut_position();
-            rewound.cut = old.cut;
+            // The chain of positions starts again at the cut too.
+            rewound.cut = old.cut.map(|cut| Cut {
+                positions: None,
+                ..cut
+            });
         }
         rewound
     }

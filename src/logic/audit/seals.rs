@@ -71,11 +71,22 @@ impl Seals {
     }
 
     pub(super) fn insert_milestone(&mut self, checkpoint: Checkpoint) {
+        let checkpoint = with_positions(checkpoint, &self.latest);
         let index = self
             .milestones
             .partition_point(|milestone| milestone.position < checkpoint.position);
         self.milestones.insert(index, checkpoint);
     }
+}
+
+/// A replay that goes on from a checkpoint of before the chain of positions must know where that chain starts.
+fn with_positions(mut earlier: Checkpoint, latest: &Checkpoint) -> Checkpoint {
+    if let Some(chain) = latest.positions
+        && earlier.tree.size() <= chain.from
+    {
+        earlier.positions = Some(chain.at_start());
+    }
+    earlier
 }
 
 fn milestones(
@@ -91,7 +102,7 @@ fn milestones(
             return Err(SealError::Tampered(problem));
         }
         if latest.cut_position() < checkpoint.position && checkpoint.position < latest.position {
-            milestones.push(checkpoint);
+            milestones.push(with_positions(checkpoint, latest));
         }
     }
 

@@ -11,6 +11,7 @@ use tokio::sync::OnceCell;
 use super::checkpoint::{Checkpoint, JWS_TYPE};
 use super::error::SealError;
 use super::tree::Tree;
+use super::vanished_seals;
 use crate::adapters::store::{Claimant, Log, NewSeals, Store, TreeSeal};
 use crate::pki::jws::{Jws, SigningFailed};
 use crate::pki::{Certificate, LocalPeer, Usage};
@@ -85,6 +86,9 @@ impl CheckpointSigner {
             }
         };
 
+        if self.store.is_served_seal_displaced(&peer_tree).await? {
+            return Err(SealError::Tampered(vanished_seals::describe(&peer_tree)));
+        }
         checkpoint.iat = fsc::now();
         self.sign(&checkpoint)
     }
@@ -107,6 +111,7 @@ impl CheckpointSigner {
             name: tree_name.to_owned(),
             tree: Tree::default(),
             position: 0,
+            positions: None,
             cut: None,
             restored: None,
         }

@@ -6,18 +6,21 @@
 //! 4. Grow the trees again from the cut, over the rows as they are now. At each *milestone*, a checkpoint over the
 //!    whole log, the tree must be the one that was signed. If it is not, the change lies since the milestone before.
 //! 5. If all is well so far, the tree of each Peer must be the one in its checkpoint too.
-//! 6. Say whether there are rows that no checkpoint covers yet.
+//! 6. Compare what is derived from the rows, as [`super::derived`] describes.
+//! 7. Say whether there are rows that no checkpoint covers yet.
 
 use super::checkpoint::Checkpoint;
+use super::derived::{DerivedFindings, check_whole_log};
 use super::error::SealError;
 use super::forest::{Forest, GrowingTree};
+use super::proofs::Pace;
 use super::retention::Period;
-use super::rows::{commit_time, sealed_milliseconds};
+use super::rows::commit_time;
 use super::seals::Seals;
 use super::signer::CheckpointSigner;
 use super::unreadable::UnreadableRows;
 use super::verification::Verification;
-use crate::adapters::store::{Entry, Log, LogRow, RowBatch, SealState, Store};
+use crate::adapters::store::{Log, RowBatch, SealState, Store};
 use crate::standards::fsc::{self, rfc3339};
 use crate::support::text::quoted;
 
@@ -40,8 +43,7 @@ struct Replay<'a> {
     /// The position up to which the database hid the rows when the replay began.
     hidden_through: i64,
     forest: Forest,
-    /// The position of the first decision whose time column is not the time that was sealed.
-    first_misdated: Option<i64>,
+    derived: DerivedFindings,
     unreadable: &'a mut UnreadableRows,
 }
 
@@ -109,8 +111,8 @@ impl Verifier {
             log,
             progress,
             hidden_through: stored.cut,
-            forest: seals.forest_at_cut(),
-            first_misdated: None,
+            forest: seals.forest_at_cut().noting_blocks(),
+            derived: DerivedFindings::default(),
             unreadable: &mut unreadable,
         };
         replay.run(&seals, report).await?;
@@ -120,6 +122,7 @@ impl Verifier {
             .look_beyond_the_seals(&self.store, log, sealed_through, stored.head)
             .await?;
         unreadable.add_to(report);
+        check_whole_log(&self.signer, log, Pace::Full, report).await?;
 
         if let Some(row) = self.store.first_row(log, sealed_through).await? {
             note_unsealed_rows(row.committed_at, report);
@@ -152,16 +155,11 @@ impl Replay<'_> {
             self.check_milestone(milestone, report).await?;
         }
 
-        if let Some(position) = self.first_misdated {
-            report.add_finding(format!(
-                "the time of a decision was changed, first at position {position}"
-            ));
-        }
-
         // After another finding the Peers' trees are likely to differ too, and that would say nothing new.
         if report.findings.is_empty() {
             self.check_trees_of_peers(seals, report);
         }
+        self.derived.add_to(report);
         Ok(())
     }
 
@@ -206,10 +204,10 @@ impl Replay<'_> {
             for row in &rows {
                 self.forest.push(row);
                 self.unreadable.look_at(row);
-                if self.first_misdated.is_none() && is_misdated(row) {
-                    self.first_misdated = Some(row.position);
-                }
             }
+            self.derived
+                .check_batch(self.store, self.log, reached, &rows, &mut self.forest)
+                .await?;
             added += rows.len() as u64;
             (self.progress)(rows.len() as u64);
         }
@@ -316,14 +314,6 @@ fn note_unsealed_rows(waiting_since: i64, report: &mut Verification) {
             "the rows since {date} are not sealed, so nothing vouches for them"
         ));
     }
-}
-
-/// Searches go by a decision's time column, which is not sealed. So it must agree with the time that is.
-fn is_misdated(row: &LogRow) -> bool {
-    let Entry::Decision { decided_at, .. } = row.entry else {
-        return false;
-    };
-    sealed_milliseconds(row).is_some_and(|sealed| sealed != decided_at)
 }
 
 /// What happened between two milestones. `sealed` is `None` if the later of them covers fewer rows than the earlier.

@@ -70,7 +70,7 @@ fn too_large() -> String {
 }
 
 /// Leaves out what the transport added, which differs from one submission to the next.
-fn digest(record: &mut Json, buffer: &mut String) -> [u8; 16] {
+pub(super) fn digest(record: &mut Json, buffer: &mut String) -> [u8; 16] {
     let transport = record.take(TRANSPORT);
     record.write(buffer, MemberOrder::Sorted);
     record.fill(TRANSPORT, transport);

@@ -6,6 +6,7 @@
 #[cfg(any(test, fuzzing))]
 mod batch;
 mod decision;
+mod derivation;
 mod evaluation;
 mod facets;
 mod json;
@@ -30,10 +31,11 @@ mod tally;
 #[cfg(any(test, fuzzing))]
 pub(crate) use batch::Batch;
 pub(crate) use decision::{Decision, StoredDecision};
+pub(crate) use derivation::Derivation;
 pub(crate) use evaluation::Evaluation;
 pub(crate) use facets::Facets;
 pub(crate) use json::Json;
-pub(crate) use keys::{Facet, Filter};
+pub(crate) use keys::{Facet, Filter, Keys};
 pub(crate) use kind::Kind;
 pub(crate) use outcome::Outcome;
 pub(crate) use page::{DecisionCursor, DecisionPage};

@@ -155,7 +155,7 @@ async fn a_decision_that_is_not_text_or_not_json_is_sealed_and_named() {
 
     office.peer.database.tamper(
         "UPDATE decisions SET record = CAST(x'22ff22' AS TEXT);
-         DELETE FROM seals; DELETE FROM old_seals",
+         DELETE FROM seals; DELETE FROM old_seals; DELETE FROM seal_marks",
     );
     office.peer.start().await;
     office.peer.await_sealed().await;

@@ -3,6 +3,7 @@
 use anyhow::ensure;
 use clap::Args;
 
+use super::rebuild::rebuild_logs;
 use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
@@ -33,11 +34,16 @@ impl DeclareRestore {
 
         let config = self.config.load()?;
         let signer = open::checkpoint_signer(&config).await?;
-        Sealer::new(signer).declare_restore(reason).await?;
+        Sealer::new(signer.clone()).declare_restore(reason).await?;
         open::existing_store(&config)
             .await?
             .ask_partners_again()
             .await?;
+
+        // The rows now count as they are, so what is derived from them must follow.
+        if let Err(error) = rebuild_logs(&signer).await {
+            eprintln!("warning: `kerfstok rebuild` is still needed: {error:#}");
+        }
 
         eprintln!(
             "The restore is declared. Keep a new `kerfstok checkpoint`: \

@@ -1,6 +1,6 @@
 //! Stores the blocks that a tree lacks: those that an earlier release has sealed, or that were deleted.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::error::ProofError;
 use super::signed_tree::SignedTree;
@@ -24,6 +24,15 @@ pub(crate) enum Pace {
     Background,
     #[cfg(feature = "cli")]
     Full,
+}
+
+impl Pace {
+    /// After a step of work that `began` then.
+    pub(crate) async fn rest(self, began: Instant) {
+        if self == Self::Background {
+            tokio::time::sleep(began.elapsed()).await;
+        }
+    }
 }
 
 /// Replicas need not take turns: they store the same rows, and each skips what the other has done.
@@ -121,7 +130,7 @@ async fn fill_gap(
     let mut hasher = LeafHasher::default();
 
     loop {
-        let started = tokio::time::Instant::now();
+        let started = Instant::now();
         let after = growing.position;
         let positions = after.saturating_add(1)..=tree.checkpoint.position;
         let rows = tree
@@ -141,9 +150,7 @@ async fn fill_gap(
             return Ok(());
         }
 
-        if pace == Pace::Background {
-            tokio::time::sleep(started.elapsed()).await;
-        }
+        pace.rest(started).await;
     }
 }
 

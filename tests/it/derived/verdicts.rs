@@ -1,0 +1,95 @@
+//! For each column of the schema, what follows when somebody changes it. A new column needs a line here.
+
+use Verdict::{Harmless, Noticed, Unguarded};
+
+pub(super) enum Verdict {
+    /// `verify` objects to this new value, which may be followed by a `WHERE`.
+    Noticed(&'static str),
+    /// Why no answer can change, and perhaps a new value with which the test shows that.
+    Harmless(&'static str, Option<&'static str>),
+    /// What somebody can do unnoticed. docs/audit.md must own up to it.
+    Unguarded(&'static str),
+}
+
+/// A table, one or more of its columns, and the verdict on each.
+#[rustfmt::skip]
+pub(super) const VERDICTS: &[(&str, &str, Verdict)] = &[
+    ("records", "position", Noticed("position - 1 WHERE position = (SELECT min(position) FROM records)")),
+    ("records", "created_at", Noticed("created_at + 1")),
+    ("records", "route_id", Noticed("(SELECT min(id) FROM routes)")),
+    ("records", "transaction_id", Noticed("randomblob(16)")),
+    ("records", "trace", Noticed("NULL")),
+    ("routes", "id", Noticed("id + 1")),
+    ("routes", "digest", Noticed("randomblob(32)")),
+    ("routes", "incoming", Noticed("NOT incoming")),
+    ("routes", "grant_hash", Noticed("'$1$3$b3RoZXI'")),
+    ("routes", "service_name", Noticed("'permits'")),
+    ("routes", "outway_peer_id service_peer_id", Noticed("'00000001000000000005'")),
+    ("routes", "source_delegator_peer_id destination_delegator_peer_id", Noticed("'00000001000000000005'")),
+    ("routes", "additional_data", Noticed("NULL")),
+    ("late_arrivals", "created_hour", Noticed("created_hour + 100")),
+    ("late_arrivals", "arrival_minute", Noticed("arrival_minute + 100")),
+    ("late_arrivals", "first_position", Noticed("first_position + 1")),
+    ("late_arrivals", "last_position", Noticed("first_position")),
+    ("heads", "log", Noticed("'other' WHERE log = 'decisions'")),
+    ("heads", "position", Noticed("position - 1 WHERE log = 'records'")),
+    ("heads", "routes_version", Harmless("a writer only looks its routes up again", Some("7"))),
+    ("cuts", "log", Noticed("'other' WHERE log = 'decisions'")),
+    ("cuts", "position", Noticed("1")),
+
+    ("decisions", "position", Noticed("position - 1 WHERE position = (SELECT min(position) FROM decisions)")),
+    ("decisions", "decided_at", Noticed("decided_at + 1")),
+    ("decisions", "transaction_id trace_id data_subject_id resource subject action class", Noticed("NULL")),
+    ("decisions", "digest", Noticed("randomblob(16)")),
+    ("decisions", "further_keys", Noticed("x''")),
+    ("decisions", "record", Noticed("replace(record, 'true', 'false')")),
+    ("decision_keys", "key", Noticed("key + 1")),
+    ("decision_keys", "decided_at", Noticed("decided_at + 1")),
+    ("decision_keys", "position", Noticed("position + 1")),
+
+    ("seals", "tree", Noticed("'other' WHERE tree = 'decisions'")),
+    ("seals", "jws", Noticed("(SELECT jws FROM seals WHERE tree = 'decisions')")),
+    ("seal_marks", "tree", Noticed("tree || '0' WHERE tree LIKE 'peer:%'")),
+    ("seal_marks", "mark", Noticed("'other'")),
+    ("old_seals", "tree", Harmless("a later change is only reported as a wider range", Some("tree || 'x'"))),
+    ("old_seals", "position", Noticed("position + 1")),
+    ("old_seals", "signed_at", Harmless("it only decides which earlier checkpoints are kept", Some("0"))),
+    ("old_seals", "jws", Noticed("jws || 'AAAA'")),
+    ("tree_blocks", "tree", Harmless("the block is then missing, and is made again", Some("tree || 'x'"))),
+    ("tree_blocks", "number", Noticed("number + 1")),
+    ("tree_blocks", "last_position", Noticed("last_position - 1")),
+    ("tree_blocks", "roots", Noticed("randomblob(32)")),
+    ("certificates", "thumbprint", Noticed("'x' || thumbprint")),
+    ("certificates", "chain", Noticed("x'00'")),
+    ("certificates", "first_used", Harmless("it only orders our keys, each of which is found by name", Some("0"))),
+
+    ("call_counts", "span", Noticed("span + 1")),
+    ("call_counts", "start", Noticed("start + 1")),
+    ("call_counts", "peer_id", Noticed("'00000001000000000005' WHERE peer_id <> ''")),
+    ("call_counts", "incoming", Noticed("NOT incoming")),
+    ("call_counts", "calls", Noticed("calls + 1")),
+    ("counted", "position", Noticed("position - 1")),
+
+    ("kerfstok_migrations", "name", Noticed("name || 'x'")),
+    ("kerfstok_migrations", "applied_by", Harmless("it is only quoted in an error", Some("'9.9.9'"))),
+    ("kerfstok_identity", "id", Harmless("a constraint allows only one value", None)),
+    ("kerfstok_identity", "peer_id", Noticed("'00000001000000000005'")),
+    ("kerfstok_identity", "group_id", Noticed("'other'")),
+
+    ("turns", "task", Harmless("it only says which replica does a round of work", Some("task || 'x'"))),
+    ("turns", "due", Harmless("a turn that lies too far ahead is taken at once", Some("due * 2"))),
+    ("sessions", "digest", Harmless("it is a MAC under the admin token, so another one signs nobody in", None)),
+    ("sessions", "expires_at", Unguarded("make a console session last longer for whoever has its cookie")),
+    ("signer_certificates", "thumbprint chain", Harmless("a chain counts only if it leads to a trust anchor", None)),
+    ("revocation_lists", "name part stored_at url signer content", Unguarded("make us forget a list until it is fetched again")),
+    ("peers", "id name manager_address changed", Unguarded("change the name or address that we list for a Peer")),
+    ("partners", "peer_id listed_address has_dealings heard attempts due error", Unguarded("delay a comparison of contracts until the next start")),
+    ("deliveries", "hash kind peer_id attempts due error refused", Unguarded("delay a signature until the next comparison of contracts")),
+    ("kept_checkpoints", "peer_id jws", Unguarded("make us forget what another Peer has signed")),
+    ("reconciliations", "id peer_id after_time before_time started_by seen_at records_read error summary findings", Unguarded("change a stored report")),
+
+    ("contracts", "hash iv content sender changed", Unguarded("hide a contract")),
+    ("contract_signatures", "hash kind peer_id jws", Unguarded("delete a revocation, or make up a signature")),
+    ("retention", "log version applied_period applied_clock waiting_period waiting_clock wait_left waiting_rows", Unguarded("skip the wait of a shorter retention")),
+    ("losses", "log position noticed_at declared_at", Unguarded("hide that commits were lost")),
+];
