@@ -22,7 +22,7 @@ const MISMATCHES: &[(&str, &str)] = &[
     ("INSERT INTO decision_keys SELECT 7, decided_at, position FROM decisions", "the filter keys of a decision"),
     ("INSERT INTO decision_keys SELECT 7, 1, min(position) - 1 FROM decisions", "the filter keys of a decision"),
     ("INSERT INTO decision_keys SELECT 7, 1, max(position) + 1 FROM decisions", "a filter key was added"),
-    ("UPDATE decisions SET decided_at = decided_at + 5", "the time of a decision was changed"),
+    ("UPDATE decisions SET decided_at = 5 WHERE position = (SELECT min(position) FROM decisions)", "the time of a decision was changed"),
     ("UPDATE decisions SET digest = substr(digest, 2)", "the digest of a decision"),
     ("UPDATE routes SET digest = substr(digest, 2)", "a route does not fit its digest"),
     ("DELETE FROM late_arrivals", "a time filter misses a record"),
