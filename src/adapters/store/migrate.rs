@@ -45,6 +45,7 @@ const MIGRATIONS: &[Migration] = migrations![
     "0010_signers",
     "0011_tree_blocks",
     "0016_cursors_and_verification",
+    "0014_seal_marks",
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.

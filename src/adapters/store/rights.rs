@@ -24,6 +24,7 @@ const RIGHTS: &[&str] = &[
     "SELECT ON retention",
     "SELECT, INSERT, UPDATE (secret) ON cursor_key",
     "SELECT, INSERT, UPDATE ON verifications",
+    "SELECT, INSERT, UPDATE ON seal_marks",
 ];
 
 /// What it needs besides to apply a retention period.

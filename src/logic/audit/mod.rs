@@ -11,11 +11,14 @@ mod checkpoint;
 mod checkpoint_file;
 #[cfg(feature = "cli")]
 mod checkpoint_folder;
+#[cfg(feature = "cli")]
+mod derived;
 mod error;
 #[cfg(feature = "cli")]
 mod expired;
 mod forest;
 mod leaf_hasher;
+mod position_chain;
 pub(crate) mod proofs;
 #[cfg(feature = "cli")]
 mod purge_job;
@@ -44,6 +47,7 @@ mod survey;
 mod tree;
 #[cfg(feature = "cli")]
 mod unreadable;
+mod vanished_seals;
 #[cfg(feature = "cli")]
 mod verification;
 #[cfg(feature = "cli")]
@@ -57,6 +61,8 @@ pub(crate) use checkpoint::Checkpoint;
 pub(crate) use checkpoint_file::CheckpointFile;
 #[cfg(feature = "cli")]
 pub(crate) use checkpoint_folder::CheckpointFolder;
+#[cfg(feature = "cli")]
+pub(crate) use derived::{Rebuilder, Rebuilt};
 pub(crate) use error::SealError;
 pub use error::SealingError;
 #[cfg(feature = "cli")]

@@ -14,12 +14,13 @@ use serde::{Deserialize, Serialize};
 use super::checkpoint::Checkpoint;
 use super::error::SealError;
 use super::forest::{Forest, GrowingTree};
-use super::rows::{commit_time, sealed_milliseconds};
+use super::derived::DerivedFindings;
+use super::rows::commit_time;
 use super::survey::Ground;
 use super::tree::encode;
 use super::unreadable::UnreadableRows;
 use super::verification::Verification;
-use crate::adapters::store::{Entry, Log, LogRow, RowBatch, Store};
+use crate::adapters::store::{Log, RowBatch, Store};
 use crate::standards::fsc::{PeerId, rfc3339};
 
 /// The most damaged ranges that get a finding of their own.
@@ -47,8 +48,7 @@ pub(super) struct Replay {
 
     findings: Vec<String>,
     unnamed_ranges: u64,
-    /// The position of the first decision whose time column is not the time that was sealed.
-    first_misdated: Option<i64>,
+    derived: DerivedFindings,
     unreadable: UnreadableRows,
 }
 
@@ -75,7 +75,7 @@ pub(super) enum Step {
 impl Replay {
     pub(super) fn from_cut(ground: &Ground, started_at: i64) -> Self {
         let seals = &ground.seals;
-        let forest = seals.forest_at_cut();
+        let forest = seals.forest_at_cut().noting_blocks();
 
         let mut goals_of_peers = HashMap::new();
         for (peer, checkpoint) in &seals.of_peers {
@@ -99,7 +99,7 @@ impl Replay {
             checked: 0,
             findings: Vec::new(),
             unnamed_ranges: 0,
-            first_misdated: None,
+            derived: DerivedFindings::default(),
             unreadable: UnreadableRows::default(),
         }
     }
@@ -161,11 +161,9 @@ impl Replay {
 
         for row in &rows {
             self.unreadable.look_at(row);
-            if self.first_misdated.is_none() && is_misdated(row) {
-                self.first_misdated = Some(row.position);
-            }
             self.forest.push(row);
         }
+        self.derived.check_batch(store, log, reached, &rows, &mut self.forest).await?;
 
         self.checked += rows.len() as u64;
         Ok(rows.len() as u64)
@@ -225,7 +223,7 @@ impl Replay {
     /// What it has found that no later step changes.
     pub(super) fn findings_so_far(&self) -> Vec<String> {
         let mut findings = self.findings.clone();
-        findings.extend(self.misdated_finding());
+        findings.extend(self.derived.about_rows());
         findings.extend_from_slice(self.unreadable.named());
         findings
     }
@@ -237,21 +235,15 @@ impl Replay {
         if self.unnamed_ranges > 0 {
             report.add_finding(format!("{} more ranges are damaged", self.unnamed_ranges));
         }
-        report.findings.extend(self.misdated_finding());
 
         // After another finding the Peers' trees are likely to differ too, and that would say nothing new.
         if report.findings.is_empty() {
             self.check_trees_of_peers(report);
         }
+        self.derived.add_to(report);
         self.unreadable.add_to(report);
     }
 
-    fn misdated_finding(&self) -> Option<String> {
-        let position = self.first_misdated?;
-        Some(format!(
-            "the time of a decision was changed, first at position {position}"
-        ))
-    }
 
     fn check_trees_of_peers(&self, report: &mut Verification) {
         for (peer, replayed) in &self.forest.peers {
@@ -273,13 +265,6 @@ impl TreeEnd {
     }
 }
 
-/// Searches go by a decision's time column, which is not sealed. So it must agree with the time that is.
-fn is_misdated(row: &LogRow) -> bool {
-    let Entry::Decision { decided_at, .. } = row.entry else {
-        return false;
-    };
-    sealed_milliseconds(row).is_some_and(|sealed| sealed != decided_at)
-}
 
 /// What happened between two milestones. `sealed` is `None` if the later of them covers fewer rows than the earlier.
 fn describe_change(sealed: Option<u64>, found: u64) -> String {

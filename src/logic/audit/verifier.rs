@@ -3,6 +3,8 @@
 //! A *pass* has three parts: a [`Survey`] of the seals, a [`Replay`] of the rows in steps, and a conclusion.
 //! `kerfstok verify` does them in one go. `serve` does the same three slowly, in `watch/verify_job.rs`.
 
+use super::derived::check_whole_log;
+use super::proofs::Pace;
 use super::checkpoint_file::CheckpointFile;
 use super::error::SealError;
 use super::replay::{Replay, Step};
@@ -66,7 +68,7 @@ impl Verifier {
         while let Step::Read(rows) = replay.step(&self.store, log, milestones).await? {
             progress(rows);
         }
-        self.conclude(log, &survey, &replay).await
+        self.conclude(log, &survey, &replay, Pace::Full).await
     }
 
     /// Makes the report of a replay that is done. Checks that are made once for each pass over a log belong here.
@@ -75,9 +77,11 @@ impl Verifier {
         log: Log,
         survey: &Survey,
         replay: &Replay,
+        pace: Pace,
     ) -> Result<Verification, SealError> {
         let mut report = survey.report.clone();
         replay.add_to(&mut report);
+        check_whole_log(&self.signer, log, pace, &mut report).await?;
 
         // Both logs use them, and once is enough.
         if log == Log::Records {

@@ -11,6 +11,7 @@
 
 use std::time::{Duration, Instant};
 
+use crate::logic::audit::proofs::Pace;
 use super::standing::{Rest, Standing, StoredStanding};
 use crate::adapters::store::Log;
 use crate::logic::audit::checkpoint_folder::{CheckpointFolder, FolderContents};
@@ -128,7 +129,8 @@ impl VerifyJob {
         let replay = &*standing.pass.insert(replay);
         let started_at = replay.started_at;
         let verifier = Verifier::new(self.signer.clone());
-        let mut findings = verifier.conclude(self.log, survey, replay).await?.findings;
+        let conclusion = verifier.conclude(self.log, survey, replay, Pace::Background);
+let mut findings = conclusion.await?.findings;
 
         // A file that could not be read may be the very one that showed a rollback.
         if !surveyed.is_complete {
