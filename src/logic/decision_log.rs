@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::adapters::store::{Reader, Store, StoreError, Writer};
+use crate::adapters::store::{Actor, Reader, Store, StoreError, Writer};
 use crate::standards::adl::{
     Decision, DecisionPage, DecisionParameters, DecisionQuery, Evaluation, Filter, Json, Redaction,
     StoredDecision,
@@ -44,6 +44,16 @@ pub(crate) struct Transaction {
     /// In the shape of the Authorization Decision Log 1.0.0.
     #[schema(value_type = Vec<Object>)]
     pub(crate) decisions: Vec<StoredDecision>,
+}
+
+impl From<Auditor> for Actor {
+    fn from(Auditor { through, name }: Auditor) -> Self {
+        match through {
+            WayIn::AdminApi => Self::AdminApi(name),
+            WayIn::Console => Self::Console(name),
+            WayIn::CommandLine => Self::CommandLine(name),
+        }
+    }
 }
 
 impl DecisionLog {

@@ -23,3 +23,17 @@ def test_the_migrations_carry_its_rights_over(release, group):
     upgraded = psql(database.url, RIGHTS.format(role="upgraded"))
     assert "records" in upgraded
     assert upgraded == psql(database.url, RIGHTS.format(role="granted_today"))
+
+
+def test_an_upgrade_sets_the_floor_to_the_retention(release, group):
+    database = Postgres(start_postgres(group.stack))
+    psql(database.url, "CREATE ROLE purges")
+    settings = {"database": {"url": database.url}, "retention": {"records": "7y"}}
+    owner = Peer(group, "register", settings, release.binary)
+    owner.run("migrate", "--grant-to", "purges")
+
+    owner.binary = KERFSTOK
+    owner.run("migrate")
+
+    floors = psql(database.url, "SELECT coalesce(period, 'never') FROM purge_floors ORDER BY log")
+    assert floors.split() == ["never", "P7Y"]

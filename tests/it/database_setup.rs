@@ -7,20 +7,13 @@ use crate::support::peer::run;
 use crate::support::pki::Identity;
 use crate::support::postgres::{Cluster, SHARED, open_session, psql};
 use crate::support::prelude::*;
+use crate::support::role::RestrictedRole;
 use crate::support::text::assert_contains;
 
 on_both_stores!(
     replicas_start_together_on_an_empty_database,
     a_database_from_a_newer_version_is_refused_by_name,
 );
-
-/// A schema, and a role that has no rights in it until its owner grants them.
-struct RestrictedRole {
-    name: String,
-    url: String,
-    /// As its owner reaches it.
-    database: Database,
-}
 
 async fn replicas_start_together_on_an_empty_database(kind: Kind) {
     let world = World::new().await;
@@ -212,34 +205,6 @@ async fn read_url_sends_reads_to_a_standby() {
     primary.crash();
 
     assert_eq!(ids(&inway.own_records().await), [id]);
-}
-
-impl RestrictedRole {
-    fn new() -> Self {
-        // A name that SQL must quote.
-        let name = format!("Runs-{}", new_id());
-        SHARED.sql(&format!("CREATE ROLE \"{name}\" LOGIN"));
-
-        let database = Database::new(Kind::Postgres);
-        Self {
-            url: database.url.replace("postgres@", &format!("{name}@")),
-            name,
-            database,
-        }
-    }
-
-    /// An Inway that has not been started.
-    fn inway(&self, world: &World) -> Peer {
-        let settings = json!({"database": {"url": self.url}, "seal": {"interval": "100ms"}});
-        world.peer(&world.provider, world.inway_settings(settings))
-    }
-
-    /// Migrates as the owner, and grants this role what the Peer's settings need.
-    async fn grant_what_is_needed(&self, peer: &Peer) {
-        let mut migrate = peer.command(&["migrate", "--grant-to", &self.name]);
-        migrate.env("KERFSTOK_DATABASE__URL", &self.database.url);
-        run(migrate).await.exits(0);
-    }
 }
 
 /// They have not been started.

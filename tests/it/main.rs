@@ -81,6 +81,7 @@ mod read_back;
 #[cfg(feature = "cli")]
 mod reconcile;
 #[cfg(feature = "cli")]
+mod restricted_role;
 mod retention;
 #[cfg(feature = "cli")]
 mod retention_wait;

@@ -9,6 +9,7 @@ use diesel::upsert::excluded;
 use super::deliveries;
 use super::error::StoreError;
 use super::handle::Store;
+use super::journal::{Act, Author, Deed, Holding};
 use super::pool::Transaction;
 use super::raw_column::LossyText;
 use super::schema::{contract_signatures, contracts, heads, peers};
@@ -28,6 +29,9 @@ pub(crate) struct NewSignatures<'a> {
     pub(crate) sender: &'a PeerId,
     /// How many contracts from `sender` there may be, with this one. It counts only if the contract is new.
     pub(crate) ceiling: Option<usize>,
+    /// How they came about, for the journal.
+    pub(crate) act: Act,
+    pub(crate) author: Author<'a>,
 }
 
 pub(crate) struct Signature {
@@ -60,23 +64,50 @@ impl Store {
             return Ok(SignatureOutcome::Unreadable(reason));
         }
 
-        let mut transaction = self.write().await?;
-        let version = next_version(&mut transaction).await?;
+        let mut writer = self.write_as(new.author).await?;
+        let transaction = &mut writer.transaction;
+        let version = next_version(transaction).await?;
 
-        let outcome = save_contract(&mut transaction, new, version).await?;
+        let mut deed = Deed::new(new.act, hash, new.in_words());
+        let outcome = save_contract(transaction, new, version, &mut deed).await?;
         if outcome != SignatureOutcome::Stored {
             return Ok(outcome);
         }
 
+        // What merely comes again gets no entry, unless it is our own decision.
+        let may_be_repeat = matches!(new.act, Act::Receive | Act::Learn | Act::Renew);
         for signature in new.signatures {
-            save_signature(&mut transaction, hash, signature).await?;
+            let Signature { kind, signer, jws } = signature;
+            let stored = stored_signature(transaction, hash, *kind, signer).await?;
+            if !may_be_repeat || stored.as_ref() != Some(jws) {
+                save_signature(transaction, hash, signature).await?;
+                deed.set(Holding::signature(
+                    hash,
+                    &kind.to_string(),
+                    signer.as_str(),
+                    jws,
+                ));
+            }
+
             for recipient in recipients {
-                deliveries::queue(&mut transaction, hash, signature.kind, recipient, due).await?;
+                deliveries::queue(transaction, hash, *kind, recipient, due).await?;
             }
         }
 
-        transaction.commit().await?;
+        if !deed.sets.is_empty() {
+            writer.note(deed).await?;
+        }
+        writer.transaction.commit().await?;
         Ok(SignatureOutcome::Stored)
+    }
+
+    pub(crate) async fn signature(
+        &self,
+        hash: &str,
+        kind: SignatureType,
+        signer: &PeerId,
+    ) -> Result<Option<String>, StoreError> {
+        stored_signature(&mut self.read().await?, hash, kind, signer).await
     }
 
     pub(crate) async fn remember_peer(&self, peer: &KnownPeer) -> Result<(), StoreError> {
@@ -105,6 +136,29 @@ impl Store {
 
         transaction.commit().await
     }
+}
+
+impl NewSignatures<'_> {
+    fn in_words(&self) -> String {
+        let in_words =
+            |Signature { kind, signer, .. }: &Signature| format!("the {kind} of Peer {signer}");
+        let signatures: Vec<_> = self.signatures.iter().map(in_words).collect();
+        signatures.join("; ")
+    }
+}
+
+async fn stored_signature(
+    transaction: &mut Transaction,
+    hash: &str,
+    kind: SignatureType,
+    signer: &PeerId,
+) -> Result<Option<String>, StoreError> {
+    let row =
+        contract_signatures::table.find((hash.to_owned(), kind.to_string(), signer.to_string()));
+    let stored: Option<LossyText> = transaction
+        .first(row.select(contract_signatures::jws))
+        .await?;
+    Ok(stored.map(|jws| jws.0))
 }
 
 /// The content in a row, which must be what was signed under `hash`.
@@ -139,18 +193,26 @@ async fn save_contract(
     transaction: &mut Transaction,
     new: &NewSignatures<'_>,
     version: i64,
+    deed: &mut Deed,
 ) -> Result<SignatureOutcome, StoreError> {
     let content = new.content;
     let row = || contracts::table.find(content.hash.clone());
 
     let stored = transaction.first(row().select(contracts::content)).await?;
     let Some(LossyText(stored)) = stored else {
+        deed.set(Holding::content(&content.hash, content.as_json()));
+        deed.set(Holding::origin(
+            &content.hash,
+            &content.iv.to_string(),
+            new.sender.as_str(),
+        ));
         return insert_contract(transaction, new, version).await;
     };
 
     if read_content(&stored, &content.hash).is_err() {
         let mend = diesel::update(row()).set(contracts::content.eq(content.as_json().to_owned()));
         transaction.execute(mend).await?;
+        deed.set(Holding::content(&content.hash, content.as_json()));
     }
 
     let stamp = diesel::update(row()).set(contracts::changed.eq(version));

@@ -4,6 +4,7 @@ use diesel::prelude::{ExpressionMethods, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
+use super::journal::{Author, Deed};
 use super::log::Log;
 use super::schema::losses;
 use crate::standards::fsc::{self, rfc3339};
@@ -11,7 +12,7 @@ use crate::standards::fsc::{self, rfc3339};
 #[derive(Queryable)]
 pub(crate) struct Loss {
     /// The last position that is known to be lost.
-    position: i64,
+    pub(crate) position: i64,
     /// In Unix seconds.
     pub(crate) noticed_at: i64,
 }
@@ -39,14 +40,24 @@ impl Store {
         self.read().await?.load(query).await
     }
 
-    /// The operator has declared a restore, which covers every loss until now.
-    pub(crate) async fn declare_losses(&self, at: i64) -> Result<(), StoreError> {
-        let undeclared = losses::table.filter(losses::declared_at.is_null());
-        let update = diesel::update(undeclared).set(losses::declared_at.eq(at));
+    /// Enters a loss in the journal, unless a restore has been declared meanwhile.
+    pub(crate) async fn note_loss(
+        &self,
+        author: Author<'_>,
+        log: Log,
+        position: i64,
+        deed: Deed,
+    ) -> Result<(), StoreError> {
+        let mut writer = self.write_as(author).await?;
 
-        let mut transaction = self.write().await?;
-        transaction.execute(update).await?;
-        transaction.commit().await
+        let query = losses::table
+            .find((log.name(), position))
+            .select(losses::declared_at);
+        let declared_at: Option<Option<i64>> = writer.transaction.first(query).await?;
+        if declared_at == Some(None) {
+            writer.note(deed).await?;
+        }
+        writer.transaction.commit().await
     }
 }
 

@@ -71,11 +71,13 @@ mod contract_changes;
 mod contracts;
 mod counts;
 mod deliveries;
+mod journal;
 mod kept_checkpoints;
 mod leases;
 mod leaves;
 mod losses;
 mod partners;
+mod purge_floors;
 mod reconciliations;
 mod retention;
 mod revocation_lists;
@@ -96,12 +98,17 @@ pub(crate) use error::{StoreError, within};
 pub(crate) use filter_values::FilterValues;
 pub(crate) use group_commit::Writer;
 pub(crate) use handle::Store;
+pub(crate) use journal::{
+    Act, Actor, Author, Deed, Holding, Holdings, JournalEntry, JournalQuery, JournalRow,
+    JournalSnapshot, StoredSignature, digest,
+};
 pub(crate) use leaves::LeafSource;
 pub(crate) use location::Location;
 pub(crate) use log::Log;
 pub(crate) use log_rows::{Entry, FirstRow, LogRow, RowBatch};
 pub(crate) use pages::Reader;
 pub(crate) use partners::{AT_ONCE, Partner};
+pub(crate) use purge_floors::NO_FLOOR;
 pub(crate) use reconciliations::{RunRow, Runs};
 pub(crate) use retention::RetentionRow;
 pub(crate) use revocation_lists::StoredList;

@@ -138,6 +138,15 @@ impl Store {
         rights::grant(&mut connection, role, rights).await
     }
 
+    /// What our role may change without needing to. `None` if it owns the tables.
+    pub(crate) async fn surplus_rights(
+        settings: &StoreSettings,
+        rights: Rights,
+    ) -> Result<Option<Vec<String>>, StoreError> {
+        let mut connection = connect_and_check(settings).await?;
+        rights::surplus(&mut connection, rights).await
+    }
+
     /// Checks all that [`Store::open`] does, changes nothing, and names the migrations that are missing.
     pub(crate) async fn check(
         settings: &StoreSettings,

@@ -8,10 +8,12 @@ use diesel::sql_types::{BigInt, Binary};
 use super::connection::Dialect;
 use super::error::StoreError;
 use super::handle::Store;
+use super::journal::{Author, Deed};
 use super::location::Location;
 use super::log::Log;
 use super::pool::Transaction;
 use super::schema::records;
+use super::seals::NewSeals;
 use super::sql::{Sql, bind, bind_list, sql};
 use super::sqlite::Sqlite;
 
@@ -23,6 +25,18 @@ const BYTES_AT_ONCE: i64 = 1 << 20;
 const KEYS_AT_ONCE: usize = 1000;
 
 impl Store {
+    /// As [`Store::save_seals`], with the purge's entry in the journal.
+    pub(crate) async fn save_cut(
+        &self,
+        seals: NewSeals,
+        author: Author<'_>,
+        deed: Deed,
+    ) -> Result<bool, StoreError> {
+        let mut writer = self.write_as(author).await?;
+        writer.note(deed).await?;
+        Self::commit_seals(writer.transaction, seals).await
+    }
+
     /// Deletes the rows at or before `through`, each batch in a transaction of its own.
     pub(crate) async fn delete_rows(&self, log: Log, through: i64) -> Result<(), StoreError> {
         // Each batch starts where the last one ended. From the start of the log, PostgreSQL would step over all rows

@@ -4,6 +4,7 @@ use diesel::prelude::{ExpressionMethods, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
+use super::journal::{Act, Author, Deed, Holding};
 use super::log::Log;
 use super::schema::retention;
 
@@ -39,7 +40,22 @@ impl Store {
         &self,
         log: Log,
         row: RetentionRow,
+        author: Author<'_>,
     ) -> Result<bool, StoreError> {
+        let before = self.retention(log).await?;
+        if before.version != row.version {
+            return Ok(false);
+        }
+
+        let mut transaction = match change_of_periods(log, &before, &row) {
+            None => self.write().await?,
+            Some(deed) => {
+                let mut writer = self.write_as(author).await?;
+                writer.note(deed).await?;
+                writer.transaction
+            }
+        };
+
         let stored = retention::table
             .find(log.name())
             .filter(retention::version.eq(row.version));
@@ -53,9 +69,30 @@ impl Store {
             retention::waiting_rows.eq(row.waiting_rows),
         ));
 
-        let mut transaction = self.write().await?;
-        let changed = transaction.execute(update).await?;
+        if transaction.execute(update).await? == 0 {
+            return Ok(false);
+        }
         transaction.commit().await?;
-        Ok(changed == 1)
+        Ok(true)
     }
+}
+
+/// The clocks move on all the time, and get no entry.
+fn change_of_periods(log: Log, before: &RetentionRow, after: &RetentionRow) -> Option<Deed> {
+    let [before, after] = [before, after].map(|row| {
+        Holding::retention(
+            log.name(),
+            row.applied_period.as_deref(),
+            row.waiting_period.as_deref(),
+        )
+    });
+    if before.value() == after.value() {
+        return None;
+    }
+
+    let detail = after.value().unwrap_or("kept for ever");
+    let mut deed = Deed::new(Act::Retention, log.name(), detail);
+    deed.build_on(before);
+    deed.set(after);
+    Some(deed)
 }

@@ -236,6 +236,22 @@ diesel::table! {
 }
 
 diesel::table! {
+    journal (number) {
+        number -> BigInt,
+        at -> BigInt,
+        subject -> Text,
+        jws -> Text,
+    }
+}
+
+diesel::table! {
+    purge_floors (log) {
+        log -> Text,
+        period -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
     counted (position) {
         position -> BigInt,
     }

@@ -137,8 +137,15 @@ impl Store {
 
     /// False, with nothing saved, if another replica was first.
     pub(crate) async fn save_seals(&self, new: NewSeals) -> Result<bool, StoreError> {
+        Self::commit_seals(self.write().await?, new).await
+    }
+
+    /// The same, together with what `transaction` already holds.
+    pub(super) async fn commit_seals(
+        mut transaction: Transaction,
+        new: NewSeals,
+    ) -> Result<bool, StoreError> {
         let tree = new.log.name();
-        let mut transaction = self.write().await?;
 
         if !replace_latest(&mut transaction, tree, new.replaces, new.latest.clone()).await? {
             return Ok(false);

@@ -50,12 +50,8 @@ pub(super) async fn negotiator(files: &PeerFiles<'_>) -> anyhow::Result<Negotiat
     }
 
     let contracts = ContractCache::open(store.clone()).await?;
-    Ok(Negotiator::new(
-        role,
-        files.client.clone(),
-        store,
-        contracts,
-    ))
+    let negotiator = Negotiator::new(role, files.client.clone(), store, contracts);
+    Ok(negotiator.by(current_user().into()))
 }
 
 /// A `serve` that was started a moment ago may still be creating the tables.

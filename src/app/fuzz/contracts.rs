@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::target::Target;
 use super::test_data::{CERTIFICATE, all_stored, as_inputs, falsely_signed, jws_header, stored};
+use crate::adapters::store::JournalEntry;
 use crate::logic::audit::Checkpoint;
 use crate::pki::{Jwks, Jws};
 use crate::standards::fsc::contract::{Content, ServiceListing};
@@ -52,6 +53,10 @@ fn check_contract(input: &[u8]) {
 fn check_jws(text: &str) {
     if let Ok(jws) = Jws::parse(text) {
         let _ = jws.verify(&CERTIFICATE);
+    }
+
+    if let Ok(entry) = JournalEntry::claimed(text) {
+        serde_json::from_value::<JournalEntry>(json!(entry)).unwrap();
     }
 
     if let Ok(checkpoint) = Checkpoint::claimed(text) {

@@ -9,6 +9,7 @@ use crate::adapters::store::Log;
 use crate::app::config::Config;
 use crate::listeners::admin::{ExportFindings, ReconcileOnSchedule};
 use crate::logic::audit::PurgeJob;
+use crate::logic::audit::journal::{Journal, KeepJournal};
 use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,
@@ -26,6 +27,8 @@ pub(super) fn start(config: &Config, components: &Components) {
     jobs.start(RememberRenewals::new(credential, store.clone(), has_outway));
     jobs.start(RefreshContracts::new(components.contracts.clone()));
     jobs.start(WatchSettings::new(config));
+    let journal = Journal::new(components.sealing.signer().clone());
+    jobs.start(KeepJournal::new(journal));
 
     for log in Log::BOTH {
         if let Some(period) = config.retention.of(log) {

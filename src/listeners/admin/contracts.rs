@@ -190,13 +190,13 @@ impl FromRequestParts<Arc<Admin>> for Authorised {
 
     async fn from_request_parts(parts: &mut Parts, admin: &Arc<Admin>) -> Result<Self, Refusal> {
         let scopes = [Scope::Contracts];
-        admin.authorise_bearer(&parts.headers, &scopes).await?;
+        let operator = admin.authorise_bearer(&parts.headers, &scopes).await?;
 
         // These lists come whole, so to ask for a page or an order does no harm.
         let query = parts.uri.query().unwrap_or_default();
         Parameters::parse_refusing_filters(query, &["limit", "cursor", "sort_order"])?;
 
         let negotiator = admin.require_negotiator()?;
-        Ok(Self(negotiator.clone()))
+        Ok(Self(negotiator.by(operator.into())))
     }
 }

@@ -36,6 +36,11 @@ pub(super) fn contract_page(contract: &Contract) -> String {
     format!("/contracts/{digest}")
 }
 
+/// The journal's entries about a contract.
+pub(super) fn journal_of(contract: &Contract) -> String {
+    link("/journal", [("contract", contract.content.hash.as_str())])
+}
+
 /// Where a redirect may lead: to `target` if that is a page of this console, and otherwise to the overview.
 pub(super) fn within_console(target: Option<&str>) -> &str {
     match target {

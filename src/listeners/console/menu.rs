@@ -29,6 +29,9 @@ impl Visit {
         if self.can_see_contracts() {
             add("contracts", self.t("Contracts", "Contracten"));
         }
+        if self.may(Scope::Contracts) {
+            add("journal", self.t("Journal", "Journaal"));
+        }
         menu
     }
 

@@ -11,6 +11,8 @@ mod error;
 #[cfg(feature = "cli")]
 mod expired;
 mod forest;
+#[cfg(feature = "cli")]
+pub(crate) mod journal;
 mod leaf_hasher;
 pub(crate) mod proofs;
 #[cfg(feature = "cli")]

@@ -8,7 +8,7 @@ use super::retention::Period;
 use super::retention_keeper::{RetentionKeeper, StoredState, WaitingRetention};
 use super::retention_state::RetentionState;
 use super::signer::CheckpointSigner;
-use crate::adapters::store::{Log, Store};
+use crate::adapters::store::{Actor, Log, Store};
 use crate::standards::fsc;
 use crate::support::jobs::{Job, JobError, JobName, Round};
 use crate::support::metrics::METRICS;
@@ -138,9 +138,9 @@ impl PurgeJob {
             .set(waiting_rows.cast_signed());
 
         if has_turn && let Some(rule) = state.applied {
-            let purge = self
-                .purger
-                .remove_expired(self.log, &rule.period, rule.as_of());
+            let purge =
+                self.purger
+                    .remove_expired(self.log, &rule.period, rule.as_of(), &Actor::Serve);
             purge.await?;
         }
         Ok(Round::succeeded_if(has_turn))

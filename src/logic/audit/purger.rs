@@ -17,11 +17,15 @@ use super::forest::GrowingTree;
 use super::retention::Period;
 use super::seals::Seals;
 use super::signer::{CheckpointSigner, OpenedCheckpoint};
-use crate::adapters::store::{Log, Store, StoreError};
-use crate::standards::fsc::{self, PeerId};
+use crate::adapters::store::{
+    Act, Actor, Deed, JournalEntry, JournalQuery, Log, NewSeals, Store, StoreError,
+};
+use crate::standards::fsc::{self, Order, PeerId, rfc3339};
 
 /// The most rows by which one new cut moves on. For more, steps 1 to 3 are repeated.
 const MAX_ROWS_PER_CUT: u64 = 500_000;
+/// The journal is never purged, so of the routine purges of `serve` it gets one in this many seconds.
+const ROUTINE_ENTRY_INTERVAL: i64 = 24 * 3600;
 
 /// What a purge took, or would take.
 #[derive(Debug, Default, Serialize)]
@@ -78,6 +82,7 @@ impl Purger {
         log: Log,
         period: &Period,
         as_of: i64,
+        actor: &Actor,
     ) -> Result<Purged, SealError> {
         let horizon = period.horizon(as_of);
         let mut purged = Purged::nothing(log);
@@ -90,7 +95,9 @@ impl Purger {
                 Expired::find(&self.store, log, &seals, horizon, MAX_ROWS_PER_CUT).await?;
 
             if expired.rows > 0 {
-                let outcome = self.save_cut(log, &seals.latest, &expired, period).await?;
+                let outcome = self
+                    .save_cut(log, &seals.latest, &expired, period, actor)
+                    .await?;
                 if outcome == CutOutcome::Outdated {
                     continue;
                 }
@@ -124,6 +131,7 @@ impl Purger {
         found_from: &Checkpoint,
         expired: &Expired,
         period: &Period,
+        actor: &Actor,
     ) -> Result<CutOutcome, SealError> {
         loop {
             let Some(OpenedCheckpoint {
@@ -147,10 +155,49 @@ impl Purger {
             seals.cut = Some(expired.last_position());
             // No replay can pass a milestone behind the cut.
             seals.forgets_through = expired.last_position();
-            if self.store.save_seals(seals).await? {
+            if self.save_with_entry(seals, expired, period, actor).await? {
                 return Ok(CutOutcome::Saved);
             }
         }
+    }
+
+    /// False, with nothing saved, if another replica was first.
+    async fn save_with_entry(
+        &self,
+        seals: NewSeals,
+        expired: &Expired,
+        period: &Period,
+        actor: &Actor,
+    ) -> Result<bool, StoreError> {
+        let log = seals.log.name();
+        if *actor == Actor::Serve && self.has_recent_entry(log).await? {
+            return self.store.save_seals(seals).await;
+        }
+
+        let newest = rfc3339(expired.newest.unwrap_or(0));
+        let detail = format!(
+            "{} {log} up to {newest}, under a retention of {period}",
+            expired.rows
+        );
+        let deed = Deed::new(Act::Purge, log, detail);
+        self.store
+            .save_cut(seals, self.signer.author(actor), deed)
+            .await
+    }
+
+    /// Whether the last that the journal says of this log is a purge of less than a day ago.
+    async fn has_recent_entry(&self, log: &str) -> Result<bool, StoreError> {
+        let query = JournalQuery {
+            subject: Some(log.to_owned()),
+            order: Order::Descending,
+            limit: 1,
+            ..JournalQuery::default()
+        };
+        let last = self.store.journal_rows(&query).await?.pop();
+
+        let entry = last.and_then(|row| JournalEntry::claimed(row.jws()).ok());
+        let recent = fsc::now() - ROUTINE_ENTRY_INTERVAL..=fsc::now();
+        Ok(entry.is_some_and(|entry| entry.deed.act == Act::Purge && recent.contains(&entry.iat)))
     }
 
     /// The latest checkpoint of each Peer that loses a row, with its new cut.

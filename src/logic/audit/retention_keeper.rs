@@ -6,7 +6,7 @@ use super::retention::Period;
 use super::retention_state::{RetentionState, Rule};
 use super::rows::commit_time;
 use super::signer::CheckpointSigner;
-use crate::adapters::store::{Log, Store, StoreError};
+use crate::adapters::store::{Actor, Log, Store, StoreError};
 use crate::standards::fsc;
 use crate::support::{clock, other_clocks};
 
@@ -17,6 +17,7 @@ pub(crate) struct RetentionKeeper {
     store: Store,
     signer: CheckpointSigner,
     log: Log,
+    actor: Actor,
 }
 
 /// A retention that `serve` does not apply yet.
@@ -60,7 +61,13 @@ impl RetentionKeeper {
             store: signer.store().clone(),
             signer,
             log,
+            actor: Actor::Serve,
         }
+    }
+
+    /// The journal names `actor` for what this does, and not `serve`.
+    pub(crate) fn by(self, actor: Actor) -> Self {
+        Self { actor, ..self }
     }
 
     /// What `serve` waits for, or will when it is started with the period `configured`. Changes nothing.
@@ -122,7 +129,7 @@ impl RetentionKeeper {
     ) -> Result<Purged, SealError> {
         let purger = Purger::new(self.signer.clone());
         let purged = purger
-            .remove_expired(self.log, period, time.as_of())
+            .remove_expired(self.log, period, time.as_of(), &self.actor)
             .await?;
 
         let state = RetentionState {
@@ -178,7 +185,8 @@ impl RetentionKeeper {
         version: i64,
     ) -> Result<bool, StoreError> {
         let row = state.to_row(version);
-        self.store.save_retention(self.log, row).await
+        let author = self.signer.author(&self.actor);
+        self.store.save_retention(self.log, row, author).await
     }
 
     /// Counts the sealed rows that will have expired when the wait ends.

@@ -188,7 +188,7 @@ impl Sealer {
             self.rewind_all_trees(log, &restore).await?;
             self.seal(log).await?;
         }
-        Ok(self.store.declare_losses(restore.at).await?)
+        Ok(())
     }
 
     /// Replaces every checkpoint by one that ends at its cut. It tries until no other replica comes in between.

@@ -11,7 +11,7 @@ use tokio::sync::OnceCell;
 use super::checkpoint::{Checkpoint, JWS_TYPE};
 use super::error::SealError;
 use super::tree::Tree;
-use crate::adapters::store::{Claimant, Log, NewSeals, Store, TreeSeal};
+use crate::adapters::store::{Actor, Author, Claimant, Log, NewSeals, Store, StoreError, TreeSeal};
 use crate::pki::jws::{Jws, SigningFailed};
 use crate::pki::{Certificate, LocalPeer, Usage};
 use crate::standards::fsc::{self, PeerId};
@@ -158,17 +158,13 @@ impl CheckpointSigner {
         Ok(self.local.credential.get().require_valid()?)
     }
 
-    fn sign(&self, checkpoint: &Checkpoint) -> Result<String, SealError> {
+    pub(super) fn sign(&self, checkpoint: &Checkpoint) -> Result<String, SealError> {
         Ok(self.local.credential.get().sign(JWS_TYPE, checkpoint)?)
     }
 
     /// Reads a checkpoint, which must be of the tree `tree_name` and signed by this Peer.
     pub(super) async fn open(&self, jws: &str, tree_name: &str) -> Result<Checkpoint, SealError> {
-        // Another replica may have signed with a certificate that this process has not seen.
-        if self.names_unknown_certificate(jws) {
-            let chains = self.store.certificates().await?;
-            *self.stored_chains.lock() = chains;
-        }
+        self.learn_certificate_of(jws).await?;
 
         let opened = Checkpoint::verified(jws, |thumbprint, claimed| {
             claimed.require_subject(&self.local.id, &self.local.group, tree_name)?;
@@ -178,6 +174,36 @@ impl CheckpointSigner {
             let problem = format!("a checkpoint of the tree {tree_name} is not this Peer's: {why}");
             SealError::Tampered(problem)
         })
+    }
+
+    /// Another replica may have signed with a certificate that this process has not seen.
+    pub(super) async fn learn_certificate_of(&self, jws: &str) -> Result<(), StoreError> {
+        if self.names_unknown_certificate(jws) {
+            let chains = self.store.certificates().await?;
+            *self.stored_chains.lock() = chains;
+        }
+        Ok(())
+    }
+
+    /// For what is not a checkpoint.
+    pub(super) fn require_own_signature(&self, jws: &str, signed_at: i64) -> Result<(), String> {
+        let jws = Jws::parse(jws).map_err(|error| error.to_string())?;
+        let certificate = self.own_certificate(jws.thumbprint(), signed_at)?;
+        jws.verify(&certificate)
+            .map_err(|error| error.to_string())?;
+        Ok(())
+    }
+
+    /// Signs in the journal for what `actor` does.
+    pub(super) fn author<'a>(&'a self, actor: &'a Actor) -> Author<'a> {
+        Author {
+            local: &self.local,
+            actor,
+        }
+    }
+
+    pub(super) fn local(&self) -> &LocalPeer {
+        &self.local
     }
 
     /// The certificate with this thumbprint, if it is our current one or was ours when it signed.

@@ -3,7 +3,7 @@
 use super::checks::invalid_contract;
 use super::negotiator::Negotiator;
 use super::snapshot::ContractSnapshot;
-use crate::adapters::store::{NewSignatures, Signature, SignatureOutcome};
+use crate::adapters::store::{Act, Actor, NewSignatures, Signature, SignatureOutcome};
 use crate::standards::fsc::contract::Content;
 use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal};
 
@@ -57,6 +57,7 @@ impl Negotiator {
         content: &Content,
         signatures: &[Signature],
         sender: &PeerId,
+        act: Act,
     ) -> Result<(), Refusal> {
         let snapshot = self.cache.current().await?;
         let ceiling = match snapshot.contract(&content.hash) {
@@ -64,11 +65,14 @@ impl Negotiator {
             None => Some(self.check_quota(&snapshot, sender)?),
         };
 
+        let actor = Actor::Peer(sender.to_string());
         let new = NewSignatures {
             content,
             signatures,
             sender,
             ceiling,
+            act,
+            author: self.author(&actor),
         };
         // Each Peer delivers its own signatures, so these have no recipients, and no time at which they are due.
         self.store_signatures(&new, &[], 0).await

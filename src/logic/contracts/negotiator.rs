@@ -7,7 +7,9 @@ use tokio::sync::Notify;
 use super::cache::ContractCache;
 use super::role::{Offer, Role};
 use crate::adapters::peer_client::PeerClient;
-use crate::adapters::store::Store;
+use crate::adapters::store::{Actor, Author, Store};
+use crate::logic::audit::CheckpointSigner;
+use crate::logic::audit::journal::Journal;
 use crate::standards::fsc::{PeerId, ServiceName};
 
 /// This Peer as a party to contracts. Cheap to clone.
@@ -19,16 +21,36 @@ pub(crate) struct Negotiator {
     pub(super) cache: ContractCache,
     /// Tells the job that empties the outbox that there is something new in it.
     pub(super) outbox_filled: Arc<Notify>,
+    pub(super) journal: Journal,
+    /// Who places our signatures.
+    pub(super) actor: Actor,
 }
 
 impl Negotiator {
     pub(crate) fn new(role: Role, client: PeerClient, store: Store, cache: ContractCache) -> Self {
         Self {
+            journal: Journal::new(CheckpointSigner::new(store.clone(), client.local().clone())),
+            actor: Actor::Serve,
             role: Arc::new(role),
             client,
             store,
             cache,
             outbox_filled: Arc::default(),
+        }
+    }
+
+    /// The journal names `actor` for what this one signs, and not `serve`.
+    pub(crate) fn by(&self, actor: Actor) -> Self {
+        Self {
+            actor,
+            ..self.clone()
+        }
+    }
+
+    pub(super) fn author<'a>(&'a self, actor: &'a Actor) -> Author<'a> {
+        Author {
+            local: self.client.local(),
+            actor,
         }
     }
 

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::checks::{JWS_OVERHEAD_BYTES, MAX_SIGNED_BYTES, invalid_contract};
 use super::negotiator::Negotiator;
 use super::summary::Summary;
+use crate::adapters::store::Act;
 use crate::standards::fsc::contract::{
     Content, GrantType, Identification, ListedService, SignatureType, check_external_references,
 };
@@ -189,7 +190,8 @@ impl Negotiator {
         self.check_terms(&snapshot, &content, None)?;
         check_own_proposal(&content)?;
 
-        self.sign_and_claim(&content, SignatureType::Accept).await?;
+        self.sign_and_claim(&content, SignatureType::Accept, Act::Propose)
+            .await?;
         self.deliver_now(&content, SignatureType::Accept).await
     }
 }

@@ -2,8 +2,9 @@
 
 use super::checks::check_dates;
 use super::negotiator::Negotiator;
-use super::verify::verify_signature;
-use crate::adapters::store::Signature;
+use super::verify::{says_the_same, verify_signature};
+use crate::adapters::store::{Act, Signature};
+use crate::pki::Certificate;
 use crate::standards::fsc::contract::{
     Content, Contract, ContractState, Grant, KnownPeer, SignatureType,
 };
@@ -45,12 +46,21 @@ impl Negotiator {
 
         self.remember_peer(sender).await?;
         self.store.remember_signer(&chain).await?;
+
+        // To sign the same again with the same certificate adds nothing, and must not fill the journal.
+        let stored = self
+            .store
+            .signature(&content.hash, kind, &sender.id)
+            .await?;
+        let certificate = Certificate::from_der(&chain[0]).ok();
+        let repeated = stored
+            .filter(|jws| certificate.is_some_and(|one| says_the_same(jws, content, kind, &one)));
         let signature = Signature {
             kind,
             signer: sender.id.clone(),
-            jws: received.signature.clone(),
+            jws: repeated.unwrap_or_else(|| received.signature.clone()),
         };
-        self.store_within_quota(content, &[signature], &sender.id)
+        self.store_within_quota(content, &[signature], &sender.id, Act::Receive)
             .await?;
 
         self.answer_without_operator(content, kind).await
@@ -66,7 +76,11 @@ impl Negotiator {
         if let Some(contract) = snapshot.contract(&content.hash)
             && let Some(answer) = self.automatic_answer(contract, received)
         {
-            self.sign_and_send(content, answer).await?;
+            let act = match answer {
+                SignatureType::Accept => Act::Accept,
+                SignatureType::Reject | SignatureType::Revoke => Act::Renew,
+            };
+            self.sign_and_send(content, answer, act).await?;
         }
         Ok(())
     }

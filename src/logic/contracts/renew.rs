@@ -11,7 +11,7 @@ use super::negotiator::Negotiator;
 use super::snapshot::ContractSnapshot;
 use super::unreadable::UnreadableRows;
 use super::verify::{Chain, RevokedKey, verify_earlier_signature};
-use crate::adapters::store::{Delivery, Signature};
+use crate::adapters::store::{Act, Delivery, Signature};
 use crate::pki::{Certificate, Jws, Usage};
 use crate::standards::fsc::contract::{Content, Contract, SignatureType};
 use crate::standards::fsc::{self, PeerId};
@@ -148,8 +148,12 @@ impl RenewSignatures {
                 SignatureType::Accept => RevokedKey::IsRefused,
                 SignatureType::Reject | SignatureType::Revoke => RevokedKey::Counts,
             };
-            let earlier =
-                verify_earlier_signature(trust, &own.chains, content, &signature, revoked_key);
+            let mut earlier =
+                verify_earlier_signature(trust, &own.chains, content, &signature, revoked_key)
+                    .map(drop);
+            if earlier.is_ok() && kind == SignatureType::Accept {
+                earlier = negotiator.check_may_renew(content, &signature.jws).await;
+            }
             if let Err(why) = earlier {
                 problems.push(format!(
                     "our {kind} of contract {hash} is not renewed; if you stand by it, \
@@ -160,7 +164,7 @@ impl RenewSignatures {
 
             let now = fsc::now();
             negotiator
-                .sign_for(&recipients, content, kind, now, now)
+                .sign_for(&recipients, content, kind, Act::Renew, now, now)
                 .await?;
             negotiator.outbox_filled.notify_one();
             tracing::info!(

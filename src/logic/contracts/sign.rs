@@ -3,7 +3,9 @@
 use super::negotiator::Negotiator;
 use super::outbox::LEASE_SECONDS;
 use super::summary::Summary;
-use crate::adapters::store::{NewSignatures, Signature};
+use super::verify::{says_the_same, unverifiable};
+use crate::adapters::store::{Act, NewSignatures, Signature};
+use crate::pki::Jws;
 use crate::standards::fsc::contract::{Content, Contract, SignaturePayload, SignatureType};
 use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal};
 
@@ -19,7 +21,12 @@ impl Negotiator {
             self.check_tokens_possible(&snapshot, &contract.content)?;
         }
 
-        self.sign_and_claim(&contract.content, kind).await?;
+        let act = match kind {
+            SignatureType::Accept => Act::Accept,
+            SignatureType::Reject => Act::Reject,
+            SignatureType::Revoke => Act::Revoke,
+        };
+        self.sign_and_claim(&contract.content, kind, act).await?;
         if kind == SignatureType::Revoke {
             self.give_up_on_refusers(contract).await?;
         }
@@ -49,6 +56,7 @@ impl Negotiator {
         &self,
         content: &Content,
         kind: SignatureType,
+        act: Act,
     ) -> Result<(), Refusal> {
         let signed_at = if kind == SignatureType::Accept {
             self.check_clock(content).await?;
@@ -58,7 +66,7 @@ impl Negotiator {
         };
 
         let end_of_lease = fsc::now() + LEASE_SECONDS;
-        self.sign_and_queue(content, kind, signed_at, end_of_lease)
+        self.sign_and_queue(content, kind, act, signed_at, end_of_lease)
             .await
     }
 
@@ -67,9 +75,10 @@ impl Negotiator {
         &self,
         content: &Content,
         kind: SignatureType,
+        act: Act,
     ) -> Result<(), Refusal> {
         let now = fsc::now();
-        self.sign_and_queue(content, kind, now, now).await?;
+        self.sign_and_queue(content, kind, act, now, now).await?;
         self.outbox_filled.notify_one();
         Ok(())
     }
@@ -92,12 +101,33 @@ impl Negotiator {
         &self,
         content: &Content,
         kind: SignatureType,
+        act: Act,
         signed_at: i64,
         due: i64,
     ) -> Result<(), Refusal> {
         let recipients = self.other_peers(content);
-        self.sign_for(&recipients, content, kind, signed_at, due)
+        self.sign_for(&recipients, content, kind, act, signed_at, due)
             .await
+    }
+
+    /// Our acceptance `jws` passes to another key only if the journal shows that we placed it.
+    ///
+    /// One that was only learnt from another Peer may have been made by whoever had our old key.
+    pub(super) async fn check_may_renew(
+        &self,
+        content: &Content,
+        jws: &str,
+    ) -> Result<(), Refusal> {
+        let credential = self.client.local().credential.get();
+        let has_same_key =
+            Jws::parse(jws).is_ok_and(|jws| jws.verify(credential.certificate()).is_ok());
+
+        if has_same_key || self.journal.our_acceptance(&content.hash).await?.is_some() {
+            return Ok(());
+        }
+        Err(unverifiable(
+            "it was made with another key, and the journal does not show that we placed it",
+        ))
     }
 
     pub(super) fn other_peers(&self, content: &Content) -> Vec<PeerId> {
@@ -111,6 +141,7 @@ impl Negotiator {
         recipients: &[PeerId],
         content: &Content,
         kind: SignatureType,
+        act: Act,
         signed_at: i64,
         due: i64,
     ) -> Result<(), Refusal> {
@@ -121,15 +152,27 @@ impl Negotiator {
             signed_at: signed_at.max(content.created_at),
         };
         let credential = self.client.local().credential.get();
-        let jws = credential
-            .sign("JWT", &payload)
-            .map_err(|error| Refusal::new(ErrorCode::Unavailable, error.to_string()))?;
+        let own = self.own_id();
+        let stored = self.store.signature(&content.hash, kind, own).await?;
+
+        // Another Peer can make us repeat ourselves at will, and that must not fill the journal.
+        let jws = match stored {
+            Some(jws)
+                if act == Act::Renew
+                    && says_the_same(&jws, content, kind, credential.certificate())
+                    && is_dated_before(&jws, payload.signed_at) =>
+            {
+                jws
+            }
+            _ => credential
+                .sign("JWT", &payload)
+                .map_err(|error| Refusal::new(ErrorCode::Unavailable, error.to_string()))?,
+        };
 
         // The others will ask our Manager for this certificate. A command may have read a renewed one before the
         // running Manager has.
         self.store.remember_certificate(credential.chain()).await?;
 
-        let own = self.own_id();
         let signature = Signature {
             kind,
             signer: own.clone(),
@@ -140,7 +183,17 @@ impl Negotiator {
             signatures: &[signature],
             sender: own,
             ceiling: None,
+            act,
+            author: self.author(&self.actor),
         };
         self.store_signatures(&new, recipients, due).await
     }
+}
+
+/// False for a signature from a clock that was ahead, which the other Peers may refuse.
+fn is_dated_before(jws: &str, time: i64) -> bool {
+    let signed = Jws::parse(jws).ok();
+    let payload = signed
+        .and_then(|jws| serde_json::from_slice::<SignaturePayload>(jws.unverified_payload()).ok());
+    payload.is_some_and(|payload| payload.signed_at <= time)
 }

@@ -92,6 +92,20 @@ pub(super) fn is_renewal_of(jws: &str, earlier: &str) -> bool {
     jws.thumbprint() != earlier.thumbprint() && signed_at(&jws) > signed_at(&earlier)
 }
 
+/// Whether `jws` is a signature of this `kind` on `content` that was made with this very certificate.
+pub(super) fn says_the_same(
+    jws: &str,
+    content: &Content,
+    kind: SignatureType,
+    certificate: &Certificate,
+) -> bool {
+    Jws::parse(jws).is_ok_and(|jws| {
+        jws.thumbprint() == certificate.thumbprint
+            && check_payload(&jws, content, kind).is_ok()
+            && jws.verify(certificate).is_ok()
+    })
+}
+
 fn check_signer(jws: &Jws, signer: &Verified, expected: &PeerId) -> Result<(), Refusal> {
     if let Err(why) = signer.require_peer(expected) {
         let message = format!("the signature: {why}");

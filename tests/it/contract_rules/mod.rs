@@ -5,6 +5,7 @@ mod connections;
 mod damage;
 mod delegators;
 mod directory;
+mod journal;
 mod lists;
 mod other_software;
 mod provider;

@@ -19,6 +19,7 @@ pub(crate) mod peer;
 pub(crate) mod pki;
 pub(crate) mod postgres;
 pub(crate) mod prelude;
+pub(crate) mod role;
 pub(crate) mod server;
 pub(crate) mod text;
 pub(crate) mod world;

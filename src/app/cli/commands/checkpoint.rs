@@ -10,6 +10,8 @@ use crate::adapters::store::Log;
 use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
+use crate::logic::audit::SealError;
+use crate::logic::audit::journal::Journal;
 use crate::standards::fsc::rfc3339;
 
 /// Print the latest signed checkpoints, to be kept somewhere else
@@ -36,10 +38,20 @@ impl ExportCheckpoint {
             eprintln!("{rows} {}, sealed on {sealed_at}", log.name());
             signed_by_log.insert(log.name(), latest.jws);
         }
+
+        // The checkpoints of the logs are worth keeping also when the journal gets none.
+        let mut is_broken = false;
+        match Journal::new(signer).checkpoint().await {
+            Ok(checkpoint) => signed_by_log.extend(checkpoint.map(|jws| (Journal::NAME, jws))),
+            Err(error) => {
+                eprintln!("warning: the journal is left out: {error}");
+                is_broken = matches!(error, SealError::Tampered(_));
+            }
+        }
         ensure!(!signed_by_log.is_empty(), "nothing has been sealed yet");
 
         let json = serde_json::to_string_pretty(&signed_by_log)?;
         writeln!(std::io::stdout(), "{json}")?;
-        Ok(Verdict::AllIsWell)
+        Ok(Verdict::finding_if(is_broken))
     }
 }

@@ -7,6 +7,7 @@ use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::logic::audit::Sealer;
+use crate::logic::audit::journal::Journal;
 
 const MAX_REASON_CHARACTERS: usize = 500;
 
@@ -33,7 +34,9 @@ impl DeclareRestore {
 
         let config = self.config.load()?;
         let signer = open::checkpoint_signer(&config).await?;
-        Sealer::new(signer).declare_restore(reason).await?;
+        Sealer::new(signer.clone()).declare_restore(reason).await?;
+        let user = open::current_user().into();
+        Journal::new(signer).declare_restore(reason, &user).await?;
         open::existing_store(&config)
             .await?
             .ask_partners_again()

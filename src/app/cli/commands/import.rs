@@ -6,12 +6,13 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use clap::Args;
 
-use crate::adapters::store::{Log, Reader, Store, StoreSettings};
+use crate::adapters::store::{Act, Author, Deed, Log, Reader, Store, StoreSettings};
 use crate::app::cli::arguments::ConfigArgument;
+use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::cli::terminal::progress_counter;
 use crate::app::config::Config;
-use crate::app::node::store_settings;
+use crate::app::node::{PeerFiles, store_settings};
 use crate::logic::audit::Checkpoint;
 use crate::logic::txlog::import::{self, Plan};
 use crate::logic::txlog::{Home, TransactionLog};
@@ -75,6 +76,8 @@ impl Import {
             plan.missing, plan.already_there
         );
 
+        self.enter_in_journal(&plan, &store, &config).await?;
+
         let counter = progress_counter("records imported");
         let log = TransactionLog::new(store);
         plan.append_to(&log, |records| counter.inc(records)).await?;
@@ -82,6 +85,45 @@ impl Import {
 
         eprintln!("{summary}");
         Ok(Verdict::AllIsWell)
+    }
+
+    /// Before the first record, so that an import that is interrupted shows too.
+    async fn enter_in_journal(
+        &self,
+        plan: &Plan,
+        store: &Store,
+        config: &Config,
+    ) -> anyhow::Result<()> {
+        let Some(oldest) = plan.oldest else {
+            return Ok(());
+        };
+        let files = match PeerFiles::load(config) {
+            Ok(files) => files,
+            Err(error) => {
+                eprintln!(
+                    "warning: the journal will not show this import, for nothing can be signed: {error}"
+                );
+                return Ok(());
+            }
+        };
+
+        let mut detail = format!(
+            "{} records, the oldest of {}",
+            plan.missing,
+            rfc3339(oldest)
+        );
+        for (flag, is_given) in [("--foreign", self.foreign), ("--expired", self.expired)] {
+            if is_given {
+                detail += &format!(", with {flag}");
+            }
+        }
+
+        let author = Author {
+            local: files.client.local(),
+            actor: &open::current_user().into(),
+        };
+        let deed = Deed::new(Act::Import, Log::Records.name(), detail);
+        Ok(store.note(author, deed).await?)
     }
 
     fn read_files(&self, home: Home) -> anyhow::Result<import::Import> {

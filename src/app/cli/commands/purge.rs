@@ -86,7 +86,7 @@ impl Purge {
         } else {
             ClockTrust::OnlyIfConfirmed
         };
-        let keeper = RetentionKeeper::new(signer.clone(), log);
+        let keeper = RetentionKeeper::new(signer.clone(), log).by(open::current_user().into());
         let time = keeper.time_for_purge(period, trust).await?;
 
         let purged = if self.dry_run {

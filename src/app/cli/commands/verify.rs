@@ -13,6 +13,7 @@ use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::cli::terminal::{buffered_stdout, progress_counter};
+use crate::logic::audit::journal::Journal;
 use crate::logic::audit::{Checkpoint, Verification, Verifier};
 use crate::support::text::{self, printable};
 
@@ -44,16 +45,19 @@ impl Verify {
             files.push(file);
         }
 
-        let verifier = Verifier::new(open::checkpoint_signer(&config).await?);
+        let signer = open::checkpoint_signer(&config).await?;
+        let verifier = Verifier::new(signer.clone());
         let counter = progress_counter("rows");
         let count_rows = |rows| counter.inc(rows);
 
         let mut reports = Vec::new();
         for log in Log::BOTH {
-            let kept = checkpoints_of(log, &files);
+            let kept = checkpoints_of(log.name(), &files);
             let retention = config.retention.of(log);
             reports.push(verifier.verify(log, &kept, retention, &count_rows).await?);
         }
+        let kept = checkpoints_of(Journal::NAME, &files);
+        reports.push(Journal::new(signer).verify(&kept).await?);
         counter.finish_and_clear();
 
         print(&reports, self.format)?;
@@ -71,14 +75,14 @@ fn read_checkpoint_file(path: &Path) -> anyhow::Result<CheckpointFile> {
 
     ensure!(!file.is_empty(), WRONG_FILE);
     for (name, jws) in &file {
-        let is_a_log = Log::BOTH.iter().any(|log| log.name() == name);
+        let is_a_log = name == Journal::NAME || Log::BOTH.iter().any(|log| log.name() == name);
         ensure!(is_a_log && Checkpoint::claimed(jws).is_ok(), WRONG_FILE);
     }
     Ok(file)
 }
 
-fn checkpoints_of(log: Log, files: &[CheckpointFile]) -> Vec<String> {
-    let checkpoints = files.iter().filter_map(|file| file.get(log.name()));
+fn checkpoints_of(name: &str, files: &[CheckpointFile]) -> Vec<String> {
+    let checkpoints = files.iter().filter_map(|file| file.get(name));
     checkpoints.cloned().collect()
 }
 

@@ -6,6 +6,7 @@ use askama::Template;
 use axum::body::Body;
 use axum::response::{IntoResponse, Redirect, Response};
 
+use crate::adapters::store::JournalQuery;
 use crate::listeners::admin::Scope;
 use crate::listeners::console::badge::{Badge, Tone};
 use crate::listeners::console::form::Form;
@@ -13,9 +14,10 @@ use crate::listeners::console::labels::Fact;
 use crate::listeners::console::render::{PageResult, ROWS_PER_PAGE, render};
 use crate::listeners::console::visit::Visit;
 use crate::listeners::console::{csrf, links};
+use crate::logic::audit::journal::{Journal, JournalLine};
 use crate::logic::contracts::{Negotiator, Summary};
 use crate::standards::fsc::contract::{Contract, Grant, Identification, SignatureType};
-use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal};
+use crate::standards::fsc::{self, ErrorCode, Order, PeerId, Refusal};
 use crate::support::text::printable;
 
 #[derive(Template)]
@@ -34,6 +36,8 @@ struct ContractPage<'a> {
     summary: &'a Summary,
     /// The signature that the visitor is asked to confirm.
     to_confirm: Option<SignatureType>,
+    /// Its latest entries in the journal.
+    lines: &'a [JournalLine],
 }
 
 /// The list shows contracts in this order.
@@ -74,10 +78,20 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
     let negotiator = require_negotiator(&visit).await?;
     let summary = negotiator.summary(visit.id_in_path()).await?;
 
+    let query = JournalQuery {
+        subject: Some(summary.contract.content.hash.clone()),
+        order: Order::Descending,
+        limit: ROWS_PER_PAGE,
+        ..JournalQuery::default()
+    };
+    let journal = Journal::new(visit.admin.checkpoint_signer.clone());
+    let entries = journal.page(&query).await?;
+
     render(ContractPage {
         visit: &visit,
         summary: &summary,
         to_confirm: None,
+        lines: &entries.lines,
     })
 }
 
@@ -91,6 +105,7 @@ pub(crate) async fn confirm(visit: Visit) -> PageResult {
         visit: &visit,
         summary: &summary,
         to_confirm: Some(kind),
+        lines: &[],
     };
     if !page.possible_signatures().contains(&kind) {
         return Ok(redirect_to(&summary.contract));
@@ -113,9 +128,9 @@ pub(crate) async fn sign(visit: Visit, body: Body) -> PageResult {
 }
 
 /// Refuses a visitor without the scope `contracts`, and then a Peer without a Manager.
-async fn require_negotiator(visit: &Visit) -> Result<&Negotiator, Refusal> {
-    visit.require(&[Scope::Contracts]).await?;
-    visit.admin.require_negotiator()
+async fn require_negotiator(visit: &Visit) -> Result<Negotiator, Refusal> {
+    let operator = visit.require(&[Scope::Contracts]).await?;
+    Ok(visit.admin.require_negotiator()?.by(operator.into()))
 }
 
 fn signature_in_path(visit: &Visit) -> Result<SignatureType, Refusal> {

@@ -5,7 +5,7 @@
 
 use super::signer_keys::SignerKeys;
 use crate::adapters::peer_client::ListedContract;
-use crate::adapters::store::{NewSignatures, Partner, Signature};
+use crate::adapters::store::{Act, Actor, NewSignatures, Partner, Signature};
 use crate::logic::contracts::checks::{MAX_SIGNED_BYTES, check_dates, invalid_contract, may_ask};
 use crate::logic::contracts::negotiator::Negotiator;
 use crate::logic::contracts::snapshot::ContractSnapshot;
@@ -53,7 +53,7 @@ impl Negotiator {
         let Sifted { verified, failure } = sift(content, missing, keys).await;
         let stored = match known {
             _ if verified.is_empty() => Ok(()),
-            Some(_) => self.take_over(content, &verified, lister).await,
+            Some(_) => self.take_over(content, &verified, lister, lister).await,
             None => {
                 self.take_over_new(snapshot, content, &verified, lister)
                     .await
@@ -89,14 +89,15 @@ impl Negotiator {
         if has_one_of(verified, own) {
             let we_asked = content.grants.iter().all(|grant| may_ask(grant, own));
             let sender = if we_asked { own } else { lister };
-            self.take_over(content, verified, sender).await?;
+            self.take_over(content, verified, sender, lister).await?;
         } else {
             if !has_one_of(verified, lister) {
                 let message = format!("Peer {lister} lists it, and has not signed it");
                 return Err(invalid_contract(message));
             }
             self.check_submission(snapshot, content, lister)?;
-            self.store_within_quota(content, verified, lister).await?;
+            self.store_within_quota(content, verified, lister, Act::Learn)
+                .await?;
             self.after_learning(content, verified).await?;
         }
 
@@ -118,12 +119,16 @@ impl Negotiator {
         content: &Content,
         verified: &[Signature],
         sender: &PeerId,
+        lister: &PeerId,
     ) -> Result<(), Refusal> {
+        let actor = Actor::Peer(lister.to_string());
         let new = NewSignatures {
             content,
             signatures: verified,
             sender,
             ceiling: None,
+            act: Act::Learn,
+            author: self.author(&actor),
         };
         self.store_signatures(&new, &[], 0).await?;
         self.after_learning(content, verified).await
@@ -141,7 +146,8 @@ impl Negotiator {
             let snapshot = self.cache.current().await?;
             let contract = snapshot.contract(&content.hash);
             if contract.is_some_and(|contract| self.accepts_as_directory(contract)) {
-                self.sign_and_send(content, SignatureType::Accept).await?;
+                self.sign_and_send(content, SignatureType::Accept, Act::Accept)
+                    .await?;
             }
         }
         Ok(())

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::signer_keys::SignerKeys;
 use crate::adapters::peer_client::ContractPage;
-use crate::adapters::store::Signature;
+use crate::adapters::store::{Act, Signature};
 use crate::logic::contracts::negotiator::Negotiator;
 use crate::logic::contracts::snapshot::ContractSnapshot;
 use crate::pki::Jws;
@@ -114,7 +114,8 @@ impl Negotiator {
                 jws: jws.to_owned(),
             };
             keys.verify(content, &earlier).await?;
+            self.check_may_renew(content, jws).await?;
         }
-        self.sign_and_send(content, kind).await
+        self.sign_and_send(content, kind, Act::Renew).await
     }
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::report::Report;
+use super::role;
 use crate::adapters::store::{Location, Store, StoreSettings};
 use crate::app::config::Config;
 use crate::app::node::store_settings;
@@ -45,6 +46,12 @@ async fn check_primary(config: &Config, settings: &StoreSettings, report: &mut R
         Ok(missing_migrations) if missing_migrations.is_empty() => {
             let detail = format!("{location} takes durable writes, and its schema is current");
             report.ok(DATABASE, detail);
+            if let Err(error) = role::check(config, settings, report).await {
+                report.warn(
+                    DATABASE,
+                    format!("the rights of its role are not known: {error}"),
+                );
+            }
         }
         Ok(missing_migrations) => {
             let missing = missing_migrations.join(", ");

@@ -14,6 +14,7 @@ mod outbound_proxy;
 mod report;
 mod restart;
 mod revocation;
+mod role;
 mod services;
 
 pub(crate) use command::Check;

@@ -1,0 +1,63 @@
+//! Opens the journal, and enters the losses that writers have stored. A writer has no key to do that itself.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use super::reader::Journal;
+use crate::adapters::store::{Act, Actor, Deed, Holding, Log};
+use crate::support::jobs::{Job, JobError, JobName, Round};
+
+const INTERVAL: Duration = Duration::from_secs(2);
+
+pub(crate) struct KeepJournal {
+    journal: Journal,
+    /// The names of the losses that are known to have an entry.
+    entered: HashSet<String>,
+}
+
+impl KeepJournal {
+    pub(crate) fn new(journal: Journal) -> Self {
+        Self {
+            journal,
+            entered: HashSet::new(),
+        }
+    }
+}
+
+impl Job for KeepJournal {
+    fn name(&self) -> JobName {
+        JobName::new("journal")
+    }
+
+    async fn round(&mut self) -> Result<Round, JobError> {
+        let store = self.journal.store();
+        let author = self.journal.author(&Actor::Serve);
+        store.open_journal(author).await?;
+
+        for log in Log::BOTH {
+            for loss in store.undeclared_losses(log).await? {
+                let holding = Holding::loss(log.name(), loss.position, false);
+                let name = holding.name().to_owned();
+                if self.entered.contains(&name) {
+                    continue;
+                }
+
+                let entries = self.journal.entries_about(log.name()).await?;
+                if !entries
+                    .iter()
+                    .any(|entry| entry.deed.sets.contains_key(&name))
+                {
+                    let mut deed = Deed::new(Act::Loss, log.name(), &name);
+                    deed.set(holding);
+                    store.note_loss(author, log, loss.position, deed).await?;
+                }
+                self.entered.insert(name);
+            }
+        }
+        Ok(Round::Succeeded)
+    }
+
+    async fn pause(&mut self) {
+        tokio::time::sleep(INTERVAL).await;
+    }
+}
