@@ -3,7 +3,6 @@
 use std::process::Child;
 use std::sync::Arc;
 
-use crate::support::peer::run;
 use crate::support::pki::Identity;
 use crate::support::postgres::{Cluster, SHARED, open_session, psql};
 use crate::support::prelude::*;
