@@ -35,5 +35,6 @@ def test_an_upgrade_sets_the_floor_to_the_retention(release, group):
     owner.binary = KERFSTOK
     owner.run("migrate")
 
-    floors = psql(database.url, "SELECT coalesce(period, 'never') FROM purge_floors ORDER BY log")
-    assert floors.split() == ["never", "P7Y"]
+    floors = psql(database.url, "SELECT log || '=' || coalesce(period, 'never') FROM purge_floors")
+    assert "records=P7Y" in floors
+    assert "decisions=never" in floors
