@@ -62,6 +62,13 @@ pub(crate) struct Restore {
     pub(crate) reason: String,
 }
 
+/// A checkpoint from a file that was kept elsewhere.
+#[cfg(feature = "cli")]
+pub(crate) struct KeptCheckpoint<'a> {
+    pub(super) jws: &'a str,
+    pub(super) yields_to_restore: bool,
+}
+
 impl Checkpoint {
     /// The name of the tree over the records that `peer` may see.
     pub(super) fn tree_name_for(peer: &PeerId) -> String {

@@ -5,7 +5,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use super::checkpoint::Checkpoint;
+use super::checkpoint::{Checkpoint, KeptCheckpoint};
+use super::journal::Journal;
 use super::error::SealError;
 use super::signer::CheckpointSigner;
 use crate::adapters::store::Log;
@@ -20,27 +21,33 @@ pub(crate) struct CheckpointFile {
     signed: BTreeMap<String, String>,
     /// Whether a restore that was declared later puts it out of use. Not so for a file that somebody asks about by name.
     yields_to_restore: bool,
+    /// Why a file that has just been made lacks the journal.
+    pub(crate) broken_journal: Option<String>,
 }
 
-/// One checkpoint of such a file.
-pub(super) struct KeptCheckpoint<'a> {
-    pub(super) jws: &'a str,
-    pub(super) yields_to_restore: bool,
-}
 
 impl CheckpointFile {
     /// The latest checkpoints, with their signatures checked. `None` while nothing has been sealed.
     pub(crate) async fn of_latest(signer: &CheckpointSigner) -> Result<Option<Self>, SealError> {
         let mut signed = BTreeMap::new();
+        let mut broken_journal = None;
         for log in Log::BOTH {
             if let Some(latest) = signer.latest(log).await? {
                 signed.insert(log.name().to_owned(), latest.jws);
             }
         }
 
+        // The checkpoints of the logs are worth keeping also when the journal gets none.
+        match Journal::new(signer.clone()).checkpoint().await {
+            Ok(jws) => signed.extend(jws.map(|jws| (Journal::NAME.to_owned(), jws))),
+            Err(SealError::Tampered(problem)) => broken_journal = Some(problem),
+            Err(error) => tracing::warn!("the journal is left out: {error}"),
+        }
+
         Ok((!signed.is_empty()).then_some(Self {
             signed,
             yields_to_restore: false,
+            broken_journal,
         }))
     }
 
@@ -58,7 +65,7 @@ impl CheckpointFile {
         let signed: BTreeMap<String, String> = serde_json::from_str(&json)
             .map_err(|error| io::Error::other(format!("{WRONG_FILE}: {error}")))?;
 
-        let is_known = |name: &str| Log::BOTH.iter().any(|log| log.name() == name);
+        let is_known = |name: &str| name == Journal::NAME || Log::BOTH.iter().any(|log| log.name() == name);
         let all_are_checkpoints = signed
             .iter()
             .all(|(name, jws)| is_known(name) && Checkpoint::claimed(jws).is_ok());
@@ -69,6 +76,7 @@ impl CheckpointFile {
         Ok(Self {
             signed,
             yields_to_restore: false,
+            broken_journal: None,
         })
     }
 
@@ -86,6 +94,12 @@ impl CheckpointFile {
         let all = self.signed.values();
         all.filter_map(|jws| Checkpoint::claimed(jws).ok())
             .collect()
+    }
+
+    /// Those of the journal in all these files.
+    pub(crate) fn of_journal(files: &[Self]) -> Vec<KeptCheckpoint<'_>> {
+        let kept = files.iter().filter_map(|file| file.checkpoint_of(Journal::NAME));
+        kept.collect()
     }
 
     pub(super) fn checkpoint_of(&self, tree_name: &str) -> Option<KeptCheckpoint<'_>> {

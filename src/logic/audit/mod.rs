@@ -17,6 +17,8 @@ mod error;
 #[cfg(feature = "cli")]
 mod expired;
 mod forest;
+#[cfg(feature = "cli")]
+pub(crate) mod journal;
 mod leaf_hasher;
 mod position_chain;
 pub(crate) mod proofs;

@@ -13,7 +13,7 @@ use super::checkpoint::{Checkpoint, JWS_TYPE};
 use super::error::SealError;
 use super::tree::Tree;
 use super::vanished_seals;
-use crate::adapters::store::{Claimant, Log, NewSeals, Store, StoreError, TreeSeal};
+use crate::adapters::store::{Actor, Author, Claimant, Log, NewSeals, Store, StoreError, TreeSeal};
 use crate::pki::jws::{Jws, SigningFailed};
 use crate::pki::{Certificate, LocalPeer, Usage};
 use crate::standards::fsc::{self, PeerId};
@@ -164,7 +164,7 @@ impl CheckpointSigner {
         Ok(self.local.credential.get().require_valid()?)
     }
 
-    fn sign(&self, checkpoint: &Checkpoint) -> Result<String, SealError> {
+    pub(super) fn sign(&self, checkpoint: &Checkpoint) -> Result<String, SealError> {
         self.sign_as(JWS_TYPE, checkpoint)
     }
 
@@ -237,12 +237,33 @@ impl CheckpointSigner {
     }
 
     /// Another replica may have signed with a certificate that this process has not seen.
-    async fn learn_certificate_of(&self, jws: &str) -> Result<(), StoreError> {
+    pub(super) async fn learn_certificate_of(&self, jws: &str) -> Result<(), StoreError> {
         if self.names_unknown_certificate(jws) {
             let chains = self.store.certificates().await?;
             *self.stored_chains.lock() = chains;
         }
         Ok(())
+    }
+
+    /// For what is not a checkpoint.
+    pub(super) fn require_own_signature(&self, jws: &str, signed_at: i64) -> Result<(), String> {
+        let jws = Jws::parse(jws).map_err(|error| error.to_string())?;
+        let certificate = self.own_certificate(jws.thumbprint(), signed_at)?;
+        jws.verify(&certificate)
+            .map_err(|error| error.to_string())?;
+        Ok(())
+    }
+
+    /// Signs in the journal for what `actor` does.
+    pub(super) fn author<'a>(&'a self, actor: &'a Actor) -> Author<'a> {
+        Author {
+            local: &self.local,
+            actor,
+        }
+    }
+
+    pub(super) fn local(&self) -> &LocalPeer {
+        &self.local
     }
 
     /// The certificate with this thumbprint, if it is our current one or was ours when it signed.

@@ -4,8 +4,8 @@
 //! 2. Check the cut: the database must hide exactly the rows that it covers, and those must have expired.
 //! 3. Add the checkpoints that were kept elsewhere. Only those can show that the whole database was put back.
 
-use super::checkpoint::Checkpoint;
-use super::checkpoint_file::{CheckpointFile, KeptCheckpoint};
+use super::checkpoint::{Checkpoint, KeptCheckpoint};
+use super::checkpoint_file::CheckpointFile;
 use super::error::SealError;
 use super::retention::Period;
 use super::seals::Seals;

@@ -35,3 +35,12 @@ impl Verification {
         self.notes.push(note.into());
     }
 }
+
+impl Verification {
+    /// The journal has no stored result of its own. Its findings count with those of the records.
+    pub(crate) fn add_findings_of_journal(&mut self, journal: &Self) {
+        for finding in &journal.findings {
+            self.add_finding(format!("in the journal: {finding}"));
+        }
+    }
+}

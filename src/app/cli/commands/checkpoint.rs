@@ -33,6 +33,10 @@ impl ExportCheckpoint {
         }
 
         std::io::stdout().write_all(file.to_json().as_bytes())?;
-        Ok(Verdict::AllIsWell)
+
+        if let Some(problem) = &file.broken_journal {
+            eprintln!("warning: the journal is left out: {problem}; see `kerfstok verify`");
+        }
+        Ok(Verdict::finding_if(file.broken_journal.is_some()))
     }
 }

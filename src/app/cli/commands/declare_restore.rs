@@ -8,6 +8,7 @@ use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::logic::audit::Sealer;
+use crate::logic::audit::journal::Journal;
 
 const MAX_REASON_CHARACTERS: usize = 500;
 
@@ -35,6 +36,8 @@ impl DeclareRestore {
         let config = self.config.load()?;
         let signer = open::checkpoint_signer(&config).await?;
         Sealer::new(signer.clone()).declare_restore(reason).await?;
+        let user = open::current_user().into();
+        Journal::new(signer.clone()).declare_restore(reason, &user).await?;
         open::existing_store(&config)
             .await?
             .ask_partners_again()

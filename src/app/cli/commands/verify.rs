@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::ensure;
 use clap::Args;
 
+use crate::logic::audit::journal::Journal;
 use crate::adapters::export::{Cell, Column, Exporter, Format, Listed};
 use crate::adapters::store::Log;
 use crate::app::cli::arguments::ConfigArgument;
@@ -59,15 +60,23 @@ impl Verify {
         let counter = progress_counter("rows");
         let count_rows = |rows| counter.inc(rows);
 
+        let journal = Journal::new(signer.clone());
+        let of_journal = journal.verify(&CheckpointFile::of_journal(&kept)).await?;
+
         let mut reports = Vec::new();
         for log in Log::BOTH {
             let pass = ManualPass::begin(&signer, log).await?;
             let retention = config.retention.of(log);
             let report = verifier.verify(log, &kept, retention, &count_rows).await?;
 
+            let mut result = report.clone();
+            if log == Log::Records {
+                result.add_findings_of_journal(&of_journal);
+            }
+
             // A finding may be the fault of a file that was named, and that must not raise an alarm for others.
-            let counts = has_read_all && (self.against.is_empty() || report.findings.is_empty());
-            if counts && let Err(error) = pass.store_result(&report).await {
+            let counts = has_read_all && (self.against.is_empty() || result.findings.is_empty());
+            if counts && let Err(error) = pass.store_result(&result).await {
                 counter.suspend(|| {
                     eprintln!(
                         "warning: the result for the {} is not stored: {error}",
@@ -77,6 +86,7 @@ impl Verify {
             }
             reports.push(report);
         }
+        reports.push(of_journal);
         counter.finish_and_clear();
 
         print(&reports, self.format)?;

@@ -11,6 +11,8 @@
 
 use std::time::{Duration, Instant};
 
+use crate::logic::audit::journal::Journal;
+use crate::logic::audit::checkpoint_file::CheckpointFile;
 use crate::logic::audit::proofs::Pace;
 use super::standing::{Rest, Standing, StoredStanding};
 use crate::adapters::store::Log;
@@ -164,7 +166,12 @@ let mut findings = conclusion.await?.findings;
         let at = Instant::now();
         let now = fsc::now();
         let retention = self.settings.retention.as_ref();
-        let survey = Survey::make(&self.signer, self.log, &kept.files, retention).await?;
+        let mut survey = Survey::make(&self.signer, self.log, &kept.files, retention).await?;
+        if self.log == Log::Records {
+            let journal = Journal::new(self.signer.clone());
+            let report = journal.verify(&CheckpointFile::of_journal(&kept.files)).await?;
+            survey.report.add_findings_of_journal(&report);
+        }
 
         if let Some(ground) = &survey.ground {
             let restored = &ground.seals.latest.restored;
