@@ -17,6 +17,8 @@ mod naming;
 mod reload;
 mod revocation;
 mod signing_key;
+#[cfg(feature = "cli")]
+pub(crate) mod time_stamp;
 pub(crate) mod tls;
 mod tls_version;
 mod token_verifier;

@@ -80,6 +80,11 @@ impl Default for Naming {
 }
 
 impl SubjectField {
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_usual_for_id(&self) -> bool {
+        self.oid == Naming::default().id.oid
+    }
+
     fn values_in<'a>(&self, subject: &'a [SubjectAttribute]) -> Vec<&'a str> {
         subject
             .iter()

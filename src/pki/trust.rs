@@ -81,6 +81,17 @@ impl Trust {
         }))
     }
 
+    /// For signatures that are judged without a configuration, and so without revocation lists.
+    #[cfg(feature = "cli")]
+    pub(crate) fn offline(anchors: Vec<Certificate>, naming: Naming) -> Self {
+        Self(Arc::new(Rules {
+            anchors: Live::new(anchors),
+            revocations: None,
+            naming,
+            min_tls_version: TlsVersion::default(),
+        }))
+    }
+
     /// For a server that is reached without TLS.
     pub(crate) fn nobody() -> Self {
         Self::internal(Live::new(Vec::new()))
@@ -263,6 +274,11 @@ impl Verified {
     /// The leaf.
     pub(crate) fn certificate(&self) -> &Certificate {
         &self.path[0]
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn path(&self) -> &[Certificate] {
+        &self.path
     }
 
     /// The Peer that holds the certificate.

@@ -1,4 +1,4 @@
-"""grpcio as a client of the Manager, and a verifier that is written from docs/audit.md alone."""
+"""grpcio as a client of the Manager, and a verifier that is written from docs/formats.md alone."""
 
 import base64
 import hashlib

@@ -39,6 +39,8 @@ mod decision_reading;
 #[cfg(feature = "cli")]
 mod enforcement;
 #[cfg(feature = "cli")]
+mod evidence;
+#[cfg(feature = "cli")]
 mod examples;
 #[cfg(feature = "cli")]
 mod filters;

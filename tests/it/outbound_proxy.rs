@@ -215,3 +215,24 @@ async fn a_revocation_list_is_fetched_by_its_whole_url() {
     assert_contains(&proxy.seen(), &format!("GET {url} HTTP/1.1"));
     assert_eq!(lists.last().header("cache-control"), "no-cache");
 }
+
+#[tokio::test]
+async fn a_time_stamp_is_asked_for_by_its_whole_url() {
+    let world = World::new().await;
+    let proxy = Proxy::start(false).await;
+    let authority = Server::plain().await;
+    let url = authority.http() + "/tsr";
+
+    let mut settings = proxy.settings(&world, CREDENTIALS);
+    settings["seal"] =
+        json!({"interval": "100ms", "time_stamp_url": url, "time_stamp_interval": "100ms"});
+    let peer = world.inway(settings).await;
+    world.pass_through(&peer, json!({})).await;
+    peer.await_output("not in the form of RFC 3161").await;
+
+    assert_contains(&proxy.seen(), &format!("POST {url} HTTP/1.1"));
+    assert_eq!(
+        authority.last().header("content-type"),
+        "application/timestamp-query"
+    );
+}

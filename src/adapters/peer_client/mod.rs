@@ -12,6 +12,8 @@ mod logs;
 mod manager;
 mod older_managers;
 mod stored_crls;
+#[cfg(feature = "cli")]
+mod time_stamps;
 
 pub(crate) use client::PeerClient;
 pub(crate) use contract_list::{ContractPage, ListedContract};
@@ -24,3 +26,5 @@ pub(crate) use log_entry::{LogEntry, UnreadableRecord};
 pub(crate) use logs::RemoteLog;
 pub(crate) use manager::ManagerClient;
 pub(crate) use stored_crls::StoredCrls;
+#[cfg(feature = "cli")]
+pub(crate) use time_stamps::TimeStampAuthority;

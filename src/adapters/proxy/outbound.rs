@@ -10,7 +10,7 @@ use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
 use http::header::{CACHE_CONTROL, HOST, PROXY_AUTHORIZATION};
 use http::{HeaderValue, Request, Response, StatusCode, Uri};
-use http_body_util::{BodyExt, Empty, Limited};
+use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Incoming;
 use hyper::client::conn::http1;
 use hyper_util::rt::TokioIo;
@@ -78,7 +78,7 @@ impl OutboundProxy {
         let target = format!("{}:{}", server.authority().host(), server.port());
         let request = Request::connect(&target).header(HOST, &target);
 
-        let response = self.ask(request).await?;
+        let response = self.ask(request, Bytes::new()).await?;
         if !response.status().is_success() {
             return Err(self.refusal(response.status(), &target));
         }
@@ -101,20 +101,42 @@ impl OutboundProxy {
         max_bytes: usize,
         deadline: Duration,
     ) -> io::Result<Bytes> {
-        match timeout(deadline, self.download_whole(url, max_bytes)).await {
+        let request = Request::get(url)
+            // A copy in the proxy's cache could hide a revocation.
+            .header(CACHE_CONTROL, "no-cache")
+            .body(Bytes::new());
+        self.forward(request.map_err(io::Error::other)?, max_bytes, deadline)
+            .await
+    }
+
+    /// The same for any request, whose target must be a whole URL. Gives the body of the answer.
+    pub(crate) async fn forward(
+        &self,
+        request: Request<Bytes>,
+        max_bytes: usize,
+        deadline: Duration,
+    ) -> io::Result<Bytes> {
+        match timeout(deadline, self.forward_whole(request, max_bytes)).await {
             Ok(outcome) => outcome,
             Err(_) => Err(failure(format!("gave no whole answer within {deadline:?}"))),
         }
     }
 
-    async fn download_whole(&self, url: &Uri, max_bytes: usize) -> io::Result<Bytes> {
-        let server = url.authority().map_or("", |authority| authority.as_str());
-        let request = Request::get(url)
-            .header(HOST, server)
-            // A copy in the proxy's cache could hide a revocation.
-            .header(CACHE_CONTROL, "no-cache");
+    async fn forward_whole(&self, request: Request<Bytes>, max_bytes: usize) -> io::Result<Bytes> {
+        let (head, body) = request.into_parts();
+        let server = head
+            .uri
+            .authority()
+            .map_or("", |authority| authority.as_str());
+        let mut request = Request::builder()
+            .method(&head.method)
+            .uri(&head.uri)
+            .header(HOST, server);
+        for (name, value) in &head.headers {
+            request = request.header(name, value);
+        }
 
-        let response = self.ask(request).await?;
+        let response = self.ask(request, body).await?;
         if !response.status().is_success() {
             return Err(self.refusal(response.status(), server));
         }
@@ -130,11 +152,15 @@ impl OutboundProxy {
         }
     }
 
-    async fn ask(&self, mut request: http::request::Builder) -> io::Result<Response<Incoming>> {
+    async fn ask(
+        &self,
+        mut request: http::request::Builder,
+        body: Bytes,
+    ) -> io::Result<Response<Incoming>> {
         if let Some(authorization) = &self.authorization {
             request = request.header(PROXY_AUTHORIZATION, &*authorization.get());
         }
-        let request = request.body(Empty::<Bytes>::new());
+        let request = request.body(Full::new(body));
         let request = request.map_err(io::Error::other)?;
 
         let io = TokioIo::new(self.connect().await?);

@@ -159,16 +159,16 @@ async fn fetch_page(
         for (position, record) in fetch_records(snapshot, chunk, query.order).await? {
             bytes += record.0.len();
             match read_decision(&record) {
-                Ok(decision) => page.decisions.push(decision),
+                Ok(decision) => {
+                    page.decisions.push(decision);
+                    page.positions.push(position);
+                }
                 Err(fault) => {
                     let row = format_args!("the decision at position {position}");
                     report_unreadable("decisions", row, fault);
                     page.unreadable += 1;
                 }
             }
-        }
-        for fetched in chunk {
-            page.last_position = page.last_position.max(fetched.position);
         }
 
         let has_more = chunk.last() != matches.last();

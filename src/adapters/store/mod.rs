@@ -81,6 +81,7 @@ mod retention;
 mod revocation_lists;
 mod seals;
 mod signers;
+mod time_stamps;
 
 pub(crate) use claimant::Claimant;
 pub(crate) use contract_changes::{
@@ -108,5 +109,7 @@ pub(crate) use revocation_lists::StoredList;
 pub(crate) use rights::Rights;
 pub(crate) use seals::{Milestone, NewSeals, SealState, TreeSeal};
 pub(crate) use settings::StoreSettings;
+#[cfg(feature = "cli")]
+pub(crate) use time_stamps::StampedCheckpoint;
 pub(crate) use tree_blocks::TreeBlock;
 pub(crate) use unreadable::report_unreadable;

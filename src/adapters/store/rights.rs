@@ -11,7 +11,7 @@ const RIGHTS: &[&str] = &[
     "SELECT ON kerfstok_migrations, cuts",
     "SELECT, INSERT, UPDATE ON seals, turns",
     "SELECT, INSERT, DELETE ON old_seals, kept_checkpoints, tree_blocks",
-    "SELECT, INSERT, DELETE ON revocation_lists",
+    "SELECT, INSERT, DELETE ON revocation_lists, time_stamps",
     "SELECT, UPDATE (position) ON heads",
     "SELECT, INSERT ON certificates, kerfstok_identity",
     "SELECT, INSERT, UPDATE (changed, content) ON contracts",

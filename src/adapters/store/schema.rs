@@ -264,6 +264,15 @@ diesel::table! {
 }
 
 diesel::table! {
+    time_stamps (tree, size) {
+        tree -> Text,
+        size -> BigInt,
+        jws -> Text,
+        token -> Binary,
+    }
+}
+
+diesel::table! {
     tree_blocks (tree, number) {
         tree -> Text,
         number -> BigInt,

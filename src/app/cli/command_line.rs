@@ -31,6 +31,8 @@ pub(super) enum Command {
     Logs(commands::Logs),
     Decisions(commands::Decisions),
     Show(commands::Show),
+    Prove(commands::Prove),
+    VerifyEvidence(commands::VerifyEvidence),
     Reconcile(commands::Reconcile),
     Verify(commands::Verify),
     Checkpoint(commands::ExportCheckpoint),
@@ -57,6 +59,8 @@ impl Command {
             Self::Logs(command) => command.run().await,
             Self::Decisions(command) => command.run().await,
             Self::Show(command) => command.run().await,
+            Self::Prove(command) => command.run().await,
+            Self::VerifyEvidence(command) => command.run(),
             Self::Reconcile(command) => command.run().await,
             Self::Verify(command) => command.run().await,
             Self::Checkpoint(command) => command.run().await,
@@ -72,7 +76,10 @@ impl Command {
 
     /// These commands are run for their verdict. One that was cut off by a closed pipe must not pass for a good one.
     pub(super) fn must_finish_its_output(&self) -> bool {
-        matches!(self, Self::Check(_) | Self::Reconcile(_) | Self::Verify(_))
+        matches!(
+            self,
+            Self::Check(_) | Self::Reconcile(_) | Self::Verify(_) | Self::VerifyEvidence(_)
+        )
     }
 }
 

@@ -5,6 +5,8 @@ use serde_json::{Value, json};
 use super::target::Target;
 use super::test_data::{all_stored, as_inputs, falsely_signed, jws_header};
 use crate::adapters::peer_client::RemotePage;
+use crate::logic::audit::evidence::{Checker, Evidence};
+use crate::pki::Trust;
 use crate::standards::fsc::{AccessToken, Direction, Record, TransactionId, properties};
 use crate::support::free_json::{self, Exact};
 
@@ -16,6 +18,13 @@ pub const RECORDS: Target = Target { check, seeds };
 fn check(input: &[u8]) {
     let text = String::from_utf8_lossy(input);
     check_free_json(&text);
+    if let Ok(evidence) = Evidence::read(input) {
+        let checker = Checker {
+            group: Trust::nobody(),
+            authorities: None,
+        };
+        assert!(!checker.check(&evidence).holds());
+    }
 
     for jwt in [&*text, &falsely_signed(b"{}", input)] {
         if let Ok(token) = AccessToken::received(jwt, &CALLER.parse().unwrap()) {
@@ -91,5 +100,11 @@ fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = as_inputs(&all_stored("records"));
     seeds.push(falsely_signed(&jws_header("JWT"), &claims).into_bytes());
     seeds.push(claims);
+
+    let entry = json!({"record": {}, "inclusion": {"index": 0, "path": []}});
+    let half = json!({"peer_id": CALLER, "entries": [entry], "checkpoint": "a.b.c", "certificates": ["AA=="]});
+    let id = TransactionId::from_bytes([7; 16]);
+    let evidence = json!({"format": "kerfstok-evidence-1", "transaction_id": id, "halves": [half], "missing": []});
+    seeds.push(evidence.to_string().into_bytes());
     seeds
 }

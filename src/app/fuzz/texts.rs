@@ -9,6 +9,7 @@ use crate::adapters::net::client_in_proxy_header;
 use crate::adapters::proxy::DirectHost;
 use crate::logic::gateway::{ServiceRoot, put_under_alias};
 use crate::logic::pdp;
+use crate::pki::time_stamp::{StampRequest, TimeStamp};
 use crate::pki::{Certificate, Naming, SignedList, TokenVerifier};
 use crate::standards::adl::{DecisionQuery, Pointer};
 use crate::standards::fsc::{Address, Query, Trace, rfc3339};
@@ -37,6 +38,8 @@ const TYPED: [&str; 14] = [
 fn check(input: &[u8]) {
     check_certificate_file(input);
     check_revocation_list(input);
+    let _ = StampRequest::new(b"").token_in(input);
+    let _ = TimeStamp::over(b"", input);
 
     let text = text::decode_leniently(input);
     check_queries(&text);

@@ -5,10 +5,12 @@
 
 use super::components::Components;
 use super::running_settings::WatchSettings;
+use crate::adapters::peer_client::TimeStampAuthority;
 use crate::adapters::store::Log;
 use crate::app::config::Config;
 use crate::listeners::admin::{ExportFindings, ReconcileOnSchedule};
 use crate::logic::audit::PurgeJob;
+use crate::logic::audit::evidence::StampCheckpoints;
 use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,
@@ -36,6 +38,16 @@ pub(super) fn start(config: &Config, components: &Components) {
                 PurgeJob::new(signer, log, period.clone(), interval),
             );
         }
+    }
+
+    if let Some(url) = &config.seal.time_stamp_url {
+        let authority = TimeStampAuthority::new(url, components.member.client());
+        let signer = components.sealing.signer().clone();
+        jobs.start(StampCheckpoints::new(
+            signer,
+            authority,
+            config.seal.time_stamp_interval,
+        ));
     }
 
     if let Some(negotiator) = &components.negotiator {

@@ -4,6 +4,7 @@
 
 mod access;
 mod contracts;
+mod evidence;
 mod logs;
 mod reconciliations;
 mod router;

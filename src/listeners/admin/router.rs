@@ -9,7 +9,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::state::Admin;
-use super::{contracts, logs};
+use super::{contracts, evidence, logs};
 use crate::adapters::net;
 
 #[derive(OpenApi)]
@@ -26,6 +26,7 @@ struct AddBearerScheme;
 pub(crate) fn router(admin: Arc<Admin>) -> Router {
     let routes = OpenApiRouter::with_openapi(Description::openapi())
         .routes(routes!(logs::get_transaction))
+        .routes(routes!(evidence::get_evidence))
         .routes(routes!(logs::get_records))
         .routes(routes!(logs::get_decisions))
         .routes(routes!(contracts::get_contracts, contracts::request))

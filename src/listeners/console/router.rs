@@ -29,6 +29,10 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .route("/decisions.csv", get(decisions::download))
         .route("/transactions/{id}", get(transaction::show))
         .route(
+            "/transactions/{id}/evidence.json",
+            get(transaction::download_evidence),
+        )
+        .route(
             "/reconciliations",
             get(reconciliations::list).post(reconciliations::start),
         )

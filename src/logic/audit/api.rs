@@ -14,7 +14,7 @@ use crate::standards::fsc::{ErrorBody, ErrorCode, Refusal};
 
 #[derive(Serialize, ToSchema)]
 struct SignedCheckpoint {
-    /// A compact JWS. docs/audit.md describes its payload.
+    /// A compact JWS. docs/formats.md describes its payload.
     checkpoint: String,
 }
 

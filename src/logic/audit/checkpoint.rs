@@ -14,7 +14,7 @@ const PEER_TREE_PREFIX: &str = "peer:";
 /// How far the clock of another replica or Peer may be ahead of ours without being wrong.
 const MAX_CLOCK_SKEW_SECONDS: i64 = 300;
 
-/// The payload of a signed checkpoint. docs/audit.md describes its format.
+/// The payload of a signed checkpoint. docs/formats.md describes its format.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Checkpoint {
     /// The Peer that signed it.

@@ -3,11 +3,13 @@
 //! The [`Sealer`] extends the trees, the [`Verifier`] replays the log against them, and the [`Purger`] removes what
 //! has expired behind a signed cut. [`reconcile`] compares our log with another Peer's.
 //!
-//! docs/audit.md has the formats, and says what this does and does not prove.
+//! docs/formats.md has the formats, and docs/audit.md says what this does and does not prove.
 
 mod api;
 mod checkpoint;
 mod error;
+#[cfg(feature = "cli")]
+pub(crate) mod evidence;
 #[cfg(feature = "cli")]
 mod expired;
 mod forest;

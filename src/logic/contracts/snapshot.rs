@@ -213,6 +213,12 @@ impl ContractSnapshot {
         Some((contract, connection))
     }
 
+    /// A copy of the contract with this connection grant, whatever its state.
+    pub(crate) fn contract_with(&self, grant: &GrantHash) -> Option<Contract> {
+        let (contract, _) = self.connection(grant.as_str())?;
+        Some(contract.clone())
+    }
+
     /// The connection grants for a Service, whatever the state of their contracts.
     pub(crate) fn connections_to(
         &self,

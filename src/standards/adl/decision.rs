@@ -111,6 +111,11 @@ impl StoredDecision {
         self.0.trim()
     }
 
+    /// With any white space around it, for its leaf covers that too.
+    pub(crate) fn sealed_text(&self) -> &str {
+        &self.0
+    }
+
     pub(crate) fn json(&self) -> Json {
         Json::parse(self.as_str()).unwrap_or_default()
     }

@@ -22,9 +22,9 @@ pub(crate) struct DecisionPage {
     #[serde(skip_serializing_if = "is_zero")]
     #[schema(required = false)]
     pub(crate) unreadable: usize,
-    /// The highest position on the page, which a seal must reach to cover all of it.
+    /// Where each of the `decisions` is in the log.
     #[serde(skip)]
-    pub(crate) last_position: i64,
+    pub(crate) positions: Vec<i64>,
 }
 
 fn is_zero(count: &usize) -> bool {

@@ -93,6 +93,8 @@ fn assert_tour_is_whole(tour: &str) {
         "4 calls match",
         "over 4 records",
         "No findings",
+        "The evidence holds.",
+        "The grant is in contract",
         "0 of 4 records",
     ] {
         assert_contains(tour, words);

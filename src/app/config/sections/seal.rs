@@ -1,9 +1,10 @@
-//! `[seal]`: how often the logs get a signed checkpoint.
+//! `[seal]`: how often the logs get a signed checkpoint, and who puts a time stamp on it.
 
 use std::time::Duration;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
+use crate::standards::fsc::Address;
 use crate::support::config_values;
 
 #[derive(Debug, Deserialize)]
@@ -11,12 +12,25 @@ use crate::support::config_values;
 pub(crate) struct SealSection {
     #[serde(deserialize_with = "config_values::duration")]
     pub(crate) interval: Duration,
+    /// The RFC 3161 authority.
+    #[serde(deserialize_with = "optional_address")]
+    pub(crate) time_stamp_url: Option<Address>,
+    #[serde(deserialize_with = "config_values::duration")]
+    pub(crate) time_stamp_interval: Duration,
 }
 
 impl Default for SealSection {
     fn default() -> Self {
         Self {
             interval: Duration::from_secs(10),
+            time_stamp_url: None,
+            time_stamp_interval: Duration::from_secs(3600),
         }
     }
+}
+
+fn optional_address<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Address>, D::Error> {
+    config_values::parsed(deserializer).map(Some)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use askama::Template;
 use http::StatusCode;
 
-use crate::adapters::store::{Log, Reader, StoreError};
+use crate::adapters::store::{Reader, StoreError};
 use crate::listeners::admin::{Admin, Scope};
 use crate::listeners::console::form::Form;
 use crate::listeners::console::links::{self, link};
@@ -15,10 +15,13 @@ use crate::listeners::console::sections::{
     Call, Comparison, DecisionCard, other_end, properties_of,
 };
 use crate::listeners::console::visit::Visit;
-use crate::logic::audit::SealError;
+use crate::logic::audit::evidence::{RowSeal, check_decisions, check_records};
+use crate::logic::decision_log::WayIn;
 use crate::standards::adl::{DecisionPage, DecisionParameters, DecisionQuery};
 use crate::standards::fsc::contract::Contract;
-use crate::standards::fsc::{Page, Parameters, PeerId, Query, Refusal, Route, TransactionId};
+use crate::standards::fsc::{
+    Page, Parameters, PeerId, Query, Record, Refusal, Route, TransactionId,
+};
 
 /// The most calls, and the most decisions. A client may use one ID without end.
 const MAX_SHOWN: usize = 20;
@@ -34,21 +37,9 @@ struct TransactionPage<'a> {
     has_more_decisions: bool,
     unreadable_decisions: usize,
     /// `None` if the logs that the visitor may see hold nothing under this ID.
-    seal: Option<Seal>,
+    seal: Option<RowSeal>,
     /// `None` until the visitor asks for another Peer's half.
     comparison: Option<Comparison<'a>>,
-}
-
-/// Whether checkpoints cover all that the page shows.
-enum Seal {
-    /// `signed_at` is the time of the newest of those checkpoints.
-    Covered {
-        signed_at: i64,
-    },
-    Pending,
-    Broken {
-        why: String,
-    },
 }
 
 pub(crate) async fn show(visit: Visit) -> PageResult {
@@ -56,9 +47,7 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
     if !visit.may(Scope::Decisions) {
         visit.require(&[Scope::Records]).await?;
     }
-    let Some(id) = transaction_id_in(visit.id_in_path()) else {
-        return Err(Parameters::invalid("id", "it must be a UUID"));
-    };
+    let id = id_in_path(&visit)?;
 
     let records = read_records(&visit, id).await?;
     let decisions = read_decisions(&visit, id).await?;
@@ -81,10 +70,25 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
         decisions: DecisionCard::for_each_of(&visit, &decisions.decisions),
         has_more_decisions: decisions.next.is_some(),
         unreadable_decisions: decisions.unreadable,
-        seal: Seal::over(&visit.admin, &records, &decisions).await?,
+        seal: check_seals(&visit.admin, &records, &decisions).await?,
         comparison,
     };
     render_with_status(page.status(), page)
+}
+
+pub(crate) async fn download_evidence(visit: Visit) -> PageResult {
+    visit.require(&[]).await?;
+    let id = id_in_path(&visit)?;
+
+    let admin = &visit.admin;
+    admin
+        .download_evidence(visit.token.as_ref(), WayIn::Console, id, visit.query())
+        .await
+}
+
+fn id_in_path(visit: &Visit) -> Result<TransactionId, Refusal> {
+    transaction_id_in(visit.id_in_path())
+        .ok_or_else(|| Parameters::invalid("id", "it must be a UUID"))
 }
 
 /// Empty if the visitor may not see records.
@@ -142,40 +146,43 @@ impl TransactionPage<'_> {
         peers
     }
 
+    /// `None` unless the record is our own half, and sealed.
+    fn link_to_evidence(&self, record: &Record, with_decisions: bool) -> Option<String> {
+        let is_sealed = matches!(self.seal, Some(RowSeal::Proved { .. } | RowSeal::Unchecked));
+        if !is_sealed || *record.writer() != self.visit.local().id {
+            return None;
+        }
+
+        let mut parameters = vec![
+            ("peer", other_end(record).as_str()),
+            ("grant", record.route.grant_hash().as_str()),
+        ];
+        parameters.extend(with_decisions.then_some(("decisions", "true")));
+        Some(link(
+            &format!("/transactions/{}/evidence.json", self.id),
+            parameters,
+        ))
+    }
+
     fn link_to_compare_with(&self, peer: &PeerId) -> String {
         link(self.visit.path(), [("with", peer.as_str())])
     }
 }
 
-impl Seal {
-    /// `None` if both pages are empty.
-    async fn over(
-        admin: &Admin,
-        records: &Page,
-        decisions: &DecisionPage,
-    ) -> Result<Option<Self>, StoreError> {
-        let mut last_positions = Vec::new();
-        if let Some(end) = records.end {
-            last_positions.push((Log::Records, end.position));
-        }
-        if !decisions.decisions.is_empty() {
-            last_positions.push((Log::Decisions, decisions.last_position));
-        }
+/// The verdict on all rows of the page, whose proofs are checked now. `None` if there are none.
+async fn check_seals(
+    admin: &Admin,
+    records: &Page,
+    decisions: &DecisionPage,
+) -> Result<Option<RowSeal>, StoreError> {
+    let signer = &admin.checkpoint_signer;
 
-        let mut newest = None;
-        for (log, position) in last_positions {
-            match admin.checkpoint_signer.latest(log).await {
-                Ok(Some(latest)) if latest.checkpoint.position >= position => {
-                    newest = newest.max(Some(latest.checkpoint.iat));
-                }
-                Ok(_) => return Ok(Some(Self::Pending)),
-                Err(SealError::Store(error)) => return Err(error),
-                Err(error) => {
-                    let why = error.to_string();
-                    return Ok(Some(Self::Broken { why }));
-                }
-            }
-        }
-        Ok(newest.map(|signed_at| Self::Covered { signed_at }))
+    let mut verdict = None;
+    if let Some(end) = records.end {
+        verdict = Some(check_records(signer, &records.records, end.position).await?);
     }
+    if !decisions.decisions.is_empty() {
+        verdict = verdict.max(Some(check_decisions(signer, decisions).await?));
+    }
+    Ok(verdict)
 }

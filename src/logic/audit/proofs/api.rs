@@ -24,6 +24,7 @@ pub(crate) fn proof_routes(prover: Prover) -> OpenApiRouter {
     params(
         ("transaction_id" = Option<String>, Query, description = "The records of this transaction, up to 16"),
         ("index" = Option<u64>, Query, description = "Or else the record that is this leaf, counted from 0"),
+        ("stamped" = Option<bool>, Query, description = "Under the earliest checkpoint with a time stamp that covers them, if there is one"),
     ),
     responses(
         (status = OK, description = "Without records if there are none, or they have been purged", body = ProvedRecords),
@@ -35,7 +36,11 @@ async fn get_proof(
     CallingPeer(caller): CallingPeer,
     RawQuery(query): RawQuery,
 ) -> Result<Json<ProvedRecords>, Refusal> {
-    let parameters = Parameters::parse(&query.unwrap_or_default(), &["transaction_id", "index"])?;
+    let parameters = Parameters::parse(
+        &query.unwrap_or_default(),
+        &["transaction_id", "index", "stamped"],
+    )?;
+    let wants_stamp = parameters.one("stamped")?.unwrap_or(false);
 
     let proved = match (parameters.one("transaction_id")?, parameters.one("index")?) {
         (Some(id), None) => prover.transaction(&caller, id).await,
@@ -47,7 +52,12 @@ async fn get_proof(
             ));
         }
     };
-    proved.map(Json).map_err(unavailable)
+    let latest = proved.map_err(unavailable)?;
+
+    if wants_stamp && let Some(stamped) = prover.stamped_records(&caller, &latest).await {
+        return Ok(Json(stamped));
+    }
+    Ok(Json(latest))
 }
 
 /// The proof that the caller's tree extends what it was at an earlier size

@@ -14,6 +14,7 @@ mod prover;
 #[cfg(feature = "cli")]
 mod remote;
 mod signed_tree;
+mod stamped;
 
 pub(crate) use api::proof_routes;
 pub(crate) use catch_up::IndexBlocks;
@@ -24,5 +25,6 @@ pub(crate) use {
     error::ProofError,
     paths::Path,
     proved::{Consistency, Inclusion, ProvedDecisions, ProvedRecord, ProvedRecords, leaf_hash},
+    prover::MAX_PROVED_RECORDS,
     remote::RemoteProver,
 };

@@ -13,7 +13,7 @@ use crate::standards::fsc::sha256;
 use crate::support::free_json;
 
 /// Records of one Peer's tree.
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub(crate) struct ProvedRecords {
     /// A compact JWS: the checkpoint to whose root each proof leads.
     pub(crate) checkpoint: String,
@@ -23,6 +23,9 @@ pub(crate) struct ProvedRecords {
     pub(crate) unsealed: u64,
     /// How many further sealed records were asked for that do not fit in one answer.
     pub(crate) left_out: u64,
+    /// An RFC 3161 token over the checkpoint, in base64. Only in answer to `stamped`, and only if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) time_stamp: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -52,8 +55,10 @@ pub(crate) struct Consistency {
 }
 
 #[cfg(feature = "cli")]
+#[derive(Clone)]
 pub(crate) struct ProvedDecisions {
     pub(crate) checkpoint: String,
+    pub(crate) time_stamp: Option<String>,
     /// For each position that was asked for. `None` if it is not sealed yet, or has been purged.
     pub(crate) inclusions: Vec<Option<Inclusion>>,
 }

@@ -5,6 +5,7 @@ use super::error::ProofError;
 use super::proved::ProvedDecisions;
 use super::proved::{Consistency, ProvedRecord, ProvedRecords};
 use super::signed_tree::{Leaf, SignedTree};
+use super::stamped::move_to_stamp;
 use crate::adapters::store::LeafSource;
 #[cfg(feature = "cli")]
 use crate::adapters::store::Log;
@@ -14,7 +15,7 @@ use crate::logic::audit::signer::CheckpointSigner;
 use crate::standards::fsc::{PeerId, TransactionId};
 
 /// The most records in one answer. A client can repeat a Transaction ID without end.
-const MAX_PROVED_RECORDS: usize = 16;
+pub(crate) const MAX_PROVED_RECORDS: usize = 16;
 
 /// Cheap to clone.
 #[derive(Clone)]
@@ -87,10 +88,48 @@ impl Prover {
             }
             Ok(Some(ProvedDecisions {
                 checkpoint: latest.jws,
+                time_stamp: None,
                 inclusions,
             }))
         })
         .await
+    }
+
+    /// The same records under the earliest checkpoint with a time stamp, if one covers them all.
+    pub(crate) async fn stamped_records(
+        &self,
+        peer: &PeerId,
+        latest: &ProvedRecords,
+    ) -> Option<ProvedRecords> {
+        let mut proved = latest.clone();
+        let inclusions = proved
+            .records
+            .iter_mut()
+            .map(|record| &mut record.inclusion)
+            .collect();
+        let source = LeafSource::RecordsOf(peer);
+        let stamped =
+            move_to_stamp(self.signer.store(), source, &latest.checkpoint, inclusions).await?;
+
+        proved.checkpoint = stamped.checkpoint;
+        proved.time_stamp = Some(stamped.time_stamp);
+        Some(proved)
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) async fn stamped_decisions(
+        &self,
+        latest: &ProvedDecisions,
+    ) -> Option<ProvedDecisions> {
+        let mut proved = latest.clone();
+        let inclusions = proved.inclusions.iter_mut().flatten().collect();
+        let source = LeafSource::Decisions;
+        let stamped =
+            move_to_stamp(self.signer.store(), source, &latest.checkpoint, inclusions).await?;
+
+        proved.checkpoint = stamped.checkpoint;
+        proved.time_stamp = Some(stamped.time_stamp);
+        Some(proved)
     }
 
     async fn records(&self, peer: &PeerId, wanted: Wanted) -> Result<ProvedRecords, ProofError> {
@@ -101,6 +140,7 @@ impl Prover {
             records: Vec::new(),
             unsealed: 0,
             left_out: 0,
+            time_stamp: None,
         };
 
         match wanted {

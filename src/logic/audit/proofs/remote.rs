@@ -17,6 +17,16 @@ impl RemoteProver<'_> {
             .await
     }
 
+    /// Under the earliest checkpoint with a time stamp, or else under the latest.
+    pub(crate) async fn stamped_transaction(
+        &self,
+        id: TransactionId,
+    ) -> Result<Option<ProvedRecords>, ManagerError> {
+        self.0
+            .get_addition(&format!("/logs/proof?transaction_id={id}&stamped=true"))
+            .await
+    }
+
     pub(crate) async fn leaf(&self, index: u64) -> Result<Option<ProvedRecords>, ManagerError> {
         self.0
             .get_addition(&format!("/logs/proof?index={index}"))

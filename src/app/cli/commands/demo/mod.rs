@@ -11,6 +11,7 @@ mod invitation;
 mod narration;
 mod peer;
 mod ports;
+mod proof;
 mod tour;
 
 pub(crate) use command::Demo;

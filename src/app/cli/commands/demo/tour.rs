@@ -12,6 +12,7 @@ use super::cast::{CALLS, Call, DIRECT_CALL, MEMBERS};
 use super::contracts;
 use super::group::Group;
 use super::narration::{say, say_indented};
+use super::proof::show_proof;
 use crate::adapters::export::{Exporter, Format};
 use crate::adapters::net::Limits;
 use crate::adapters::proxy::{Protocol, Upstream};
@@ -57,7 +58,10 @@ pub(super) async fn give(group: &Group) -> anyhow::Result<TransactionId> {
     )?;
     show_reconciliation(group).await?;
 
-    last_allowed_call.context("no call was made")
+    let call = last_allowed_call.context("no call was made")?;
+    say!("\n7. {} proves a call to an outsider\n", CONSUMER.name)?;
+    show_proof(group, call).await?;
+    Ok(call)
 }
 
 fn show_peers(group: &Group) -> io::Result<()> {
