@@ -89,7 +89,7 @@ async fn the_contract_is_proved_with_all_its_signatures() {
     .await;
 
     // A gateway that keeps no contracts gets it from the other Manager, also after a revocation.
-    provider.contract(&["revoke", hash]).await;
+    provider.contract(&["contract", "revoke", hash]).await;
     let gateway = world
         .peer(&world.consumer, quick_seals(json!({})))
         .started()
