@@ -43,6 +43,8 @@ mod derived;
 #[cfg(feature = "cli")]
 mod enforcement;
 #[cfg(feature = "cli")]
+mod evidence;
+#[cfg(feature = "cli")]
 mod examples;
 #[cfg(feature = "cli")]
 mod filters;

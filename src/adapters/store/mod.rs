@@ -90,6 +90,7 @@ mod seals;
 mod signers;
 #[cfg(feature = "cli")]
 mod verifications;
+mod time_stamps;
 
 pub(crate) use claimant::Claimant;
 pub(crate) use contract_changes::{
@@ -127,5 +128,7 @@ pub(crate) use rights::Rights;
 pub(crate) use seal_marks::SealTraces;
 pub(crate) use seals::{Milestone, NewSeals, SealState, TreeSeal};
 pub(crate) use settings::StoreSettings;
+#[cfg(feature = "cli")]
+pub(crate) use time_stamps::StampedCheckpoint;
 pub(crate) use tree_blocks::TreeBlock;
 pub(crate) use unreadable::report_unreadable;

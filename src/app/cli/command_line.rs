@@ -32,6 +32,8 @@ pub(super) enum Command {
     Decisions(commands::Decisions),
     Journal(commands::ListJournal),
     Show(commands::Show),
+    Prove(commands::Prove),
+    VerifyEvidence(commands::VerifyEvidence),
     Reconcile(commands::Reconcile),
     Verify(commands::Verify),
     Rebuild(commands::Rebuild),
@@ -60,6 +62,8 @@ impl Command {
             Self::Decisions(command) => command.run().await,
             Self::Journal(command) => command.run().await,
             Self::Show(command) => command.run().await,
+            Self::Prove(command) => command.run().await,
+            Self::VerifyEvidence(command) => command.run(),
             Self::Reconcile(command) => command.run().await,
             Self::Verify(command) => command.run().await,
             Self::Rebuild(command) => command.run().await,
@@ -76,7 +80,10 @@ impl Command {
 
     /// These commands are run for their verdict. One that was cut off by a closed pipe must not pass for a good one.
     pub(super) fn must_finish_its_output(&self) -> bool {
-        matches!(self, Self::Check(_) | Self::Reconcile(_) | Self::Verify(_))
+        matches!(
+            self,
+            Self::Check(_) | Self::Reconcile(_) | Self::Verify(_) | Self::VerifyEvidence(_)
+        )
     }
 }
 

@@ -5,12 +5,14 @@
 
 use super::components::Components;
 use super::running_settings::WatchSettings;
+use crate::adapters::peer_client::TimeStampAuthority;
 use crate::adapters::store::Log;
 use crate::app::config::Config;
 use crate::listeners::admin::{ExportFindings, ReconcileOnSchedule};
 use crate::logic::audit::PurgeJob;
 use crate::logic::audit::watch::{ExportStanding, KeepCheckpoints, VerifyJob, VerifySettings};
 use crate::logic::audit::journal::{Journal, KeepJournal};
+use crate::logic::audit::evidence::StampCheckpoints;
 use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,
@@ -43,6 +45,16 @@ pub(super) fn start(config: &Config, components: &Components) {
     }
 
     start_watching(config, components);
+
+    if let Some(url) = &config.seal.time_stamp_url {
+        let authority = TimeStampAuthority::new(url, components.member.client());
+        let signer = components.sealing.signer().clone();
+        jobs.start(StampCheckpoints::new(
+            signer,
+            authority,
+            config.seal.time_stamp_interval,
+        ));
+    }
 
     if let Some(negotiator) = &components.negotiator {
         jobs.start(DeliverSignatures::new(negotiator.clone()));

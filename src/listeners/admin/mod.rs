@@ -5,6 +5,7 @@
 mod access;
 mod contracts;
 mod journal;
+mod evidence;
 mod logs;
 mod reconciliations;
 mod router;

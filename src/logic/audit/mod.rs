@@ -3,7 +3,7 @@
 //! The [`Sealer`] extends the trees, the [`Verifier`] replays the log against them, and the [`Purger`] removes what
 //! has expired behind a signed cut. [`reconcile`] compares our log with another Peer's.
 //!
-//! docs/audit.md has the formats, and says what this does and does not prove.
+//! docs/formats.md has the formats, and docs/audit.md says what this does and does not prove.
 
 mod api;
 mod checkpoint;
@@ -14,6 +14,8 @@ mod checkpoint_folder;
 #[cfg(feature = "cli")]
 mod derived;
 mod error;
+#[cfg(feature = "cli")]
+pub(crate) mod evidence;
 #[cfg(feature = "cli")]
 mod expired;
 mod forest;

@@ -34,9 +34,7 @@ impl Verification {
     pub(super) fn add_note(&mut self, note: impl Into<String>) {
         self.notes.push(note.into());
     }
-}
 
-impl Verification {
     /// The journal has no stored result of its own. Its findings count with those of the records.
     pub(crate) fn add_findings_of_journal(&mut self, journal: &Self) {
         for finding in &journal.findings {
