@@ -9,8 +9,11 @@ from history import history
 from refusals import refusals
 from rig import Rig
 from upkeep import upkeep
+from witness import witness
 
-PARTS = {part.__name__: part for part in (throughput, setups, writer, decisions, history, upkeep, refusals, soak)}
+PARTS = {
+    part.__name__: part for part in (throughput, setups, writer, decisions, history, witness, upkeep, refusals, soak)
+}
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} [default: all]")

@@ -136,7 +136,7 @@ impl Metrics {
             ),
             reconciliation_findings: registrar.add(
                 "reconciliation_findings",
-                "Findings that no later run has outdated",
+                "Findings that nobody has dismissed, or that no later run has outdated",
             ),
             reconciliations_failed: registrar.add(
                 "reconciliations_failed",

@@ -93,3 +93,4 @@ mod settings;
 #[cfg(feature = "cli")]
 mod traffic;
 mod unreadable_records;
+mod witnessing;

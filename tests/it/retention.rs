@@ -198,7 +198,13 @@ async fn a_cut_excuses_clock_skew_and_no_later_replay() {
 
 async fn an_honest_log_under_writes_and_purges_raises_nothing(kind: Kind) {
     let world = World::on(kind).await;
-    let keeping = |time| json!({"seal": {"interval": "200ms"}, "retention": {"records": time}});
+    let keeping = |time| {
+        json!({
+            "seal": {"interval": "200ms"},
+            "retention": {"records": time},
+            "reconcile": {"min_retention": "1s"},
+        })
+    };
     let chain = world.chain_with(keeping("3s"), keeping("2s")).await;
     let consumer = &chain.consumer;
     let provider = &chain.provider;

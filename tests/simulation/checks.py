@@ -148,11 +148,14 @@ def check_reconciliation(world: World, peer: SimulatedPeer) -> None:
     expect_equal(f"the report of {what}", found, expected)
     expect_equal(f"calls that {what} finds repeated or in flight", (report["repeated"], report["in_flight"]), ([], 0))
 
-    history = report["history"]
+    # The model does not say when a short retention or an import is held against a Peer.
+    about_the_cut = ("reconcile.min_retention", "before its own cut")
+    history = [finding for finding in report["history"] if not any(words in finding for words in about_the_cut)]
     allowed = history_findings(peer.books, partner.books)
     expect(len(history) in allowed, f"{what} must have {allowed} findings about the checkpoint, and has: {history}")
     for finding in history:
         expect(f"mishap {partner.books.restore}" in finding, f"{what} does not name the declared restore: {finding}")
-    expect_equal(f"the exit code of {what}", done.returncode, int(expected.has_findings or bool(history)))
+    has_findings = expected.has_findings or bool(history) or bool(report["kept"])
+    expect_equal(f"the exit code of {what}", done.returncode, int(has_findings))
 
     peer.books.kept_of_partner = partner.books.checkpoint()

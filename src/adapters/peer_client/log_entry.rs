@@ -6,7 +6,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::standards::fsc::{Pagination, PeerId, Record, rfc3339, sha256};
+use crate::standards::fsc::{Pagination, PeerId, Record, TransactionId, rfc3339, sha256};
 use crate::support::free_json::Unparsed;
 use crate::support::text::printable;
 
@@ -76,6 +76,13 @@ impl RemotePage {
 }
 
 impl LogEntry {
+    pub(crate) fn transaction_id(&self) -> Option<TransactionId> {
+        match self {
+            Self::Record(record) => Some(record.transaction_id),
+            Self::Unreadable(unreadable) => unreadable.transaction_id.as_ref()?.parse().ok(),
+        }
+    }
+
     pub(crate) fn created_at(&self) -> Option<i64> {
         match self {
             Self::Record(record) => Some(record.created_at),

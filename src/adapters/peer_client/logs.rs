@@ -78,6 +78,23 @@ impl RemoteLog {
         }
     }
 
+    /// Goes on from a cursor that an earlier walk gave. The Manager may refuse it by now.
+    pub(crate) fn starting_at(mut self, cursor: &str) -> Self {
+        cursor.clone_into(&mut self.cursor);
+        self
+    }
+
+    /// For the pages from now on.
+    pub(crate) fn limit_pages_to(&mut self, records: u64) {
+        self.query.limit = records.clamp(1, MAX_PAGE as u64) as usize;
+    }
+
+    /// The cursor to what follows all that has been given, if the Manager gave one.
+    pub(crate) fn cursor(&self) -> Option<&str> {
+        let is_exact = matches!(self.paging, Paging::ByCursor) && !self.at_end;
+        (is_exact && self.given.is_empty() && !self.cursor.is_empty()).then_some(&self.cursor)
+    }
+
     /// As [`Self::next_entries`], with a warning in place of each record that cannot be read.
     pub(crate) async fn next(&mut self) -> Result<Vec<Record>, ManagerError> {
         loop {
@@ -169,6 +186,10 @@ impl RemoteLog {
         }
         self.cursor = page.next_cursor;
         self.previous_page = page.entries;
+        // A page that we have cut short may be one record, which can truly come again.
+        if self.query.limit < MAX_PAGE {
+            self.previous_page.clear();
+        }
         self.given = Vec::new();
         Ok(())
     }
@@ -224,6 +245,7 @@ impl RemoteLog {
             Start::BeyondEdge => 0,
         };
         let mut query = self.query.clone();
+        query.limit = MAX_PAGE;
         match query.order {
             Order::Ascending => query.after = Some(self.edge.second - overlap),
             Order::Descending => query.before = Some(self.edge.second + overlap),

@@ -21,6 +21,16 @@ use crate::support::text::{printable, quoted};
 const BACKOFF_MILLISECONDS: [u64; 5] = [200, 400, 800, 1600, 3200];
 /// The most of another Manager's explanation that is repeated.
 const MAX_EXPLANATION_CHARS: usize = 400;
+/// What Managers answer to a path that they do not have. Any other refusal says nothing about that.
+const UNKNOWN_PATH: [StatusCode; 6] = [
+    StatusCode::BAD_REQUEST,
+    StatusCode::NOT_FOUND,
+    StatusCode::METHOD_NOT_ALLOWED,
+    StatusCode::NOT_ACCEPTABLE,
+    StatusCode::GONE,
+    StatusCode::NOT_IMPLEMENTED,
+];
+const FORBIDDEN: [StatusCode; 2] = [StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN];
 
 #[derive(Clone)]
 pub(crate) struct ManagerClient {
@@ -107,8 +117,27 @@ impl ManagerClient {
         match body.and_then(|body| self.parse(&body)) {
             Ok(answer) => Ok(Some(answer)),
             Err(error) if suggests_unknown_path(&error) => Ok(None),
+            Err(error) if self.forbids_unknown_paths(&error).await => Ok(None),
             Err(error) => Err(error),
         }
+    }
+
+    /// Some gateways forbid every path that they do not list. Then a path that nobody has gets the same answer.
+    async fn forbids_unknown_paths(&self, error: &ManagerError) -> bool {
+        let is_forbidden = |error: &ManagerError| matches!(error, ManagerError::Refused { status, .. } if FORBIDDEN.contains(status));
+        let ask = |target| {
+            self.send(
+                self.request(Method::GET, target),
+                Bytes::new(),
+                Bounds::PAGE,
+            )
+        };
+
+        is_forbidden(error)
+            && ask("/logs/unknown")
+                .await
+                .is_err_and(|error| is_forbidden(&error))
+            && ask("/logs?limit=1").await.is_ok()
     }
 
     /// The name that the Manager gives for its Peer.
@@ -225,9 +254,7 @@ impl std::fmt::Display for ManagerClient {
 /// Other software answers a path that it does not know in many ways, also with a success and some other content.
 fn suggests_unknown_path(error: &ManagerError) -> bool {
     match error {
-        ManagerError::Refused { status, .. } => {
-            status.is_client_error() || *status == StatusCode::NOT_IMPLEMENTED
-        }
+        ManagerError::Refused { status, .. } => UNKNOWN_PATH.contains(status),
         ManagerError::Unusable { .. } => true,
         ManagerError::Unreachable { .. } => false,
     }

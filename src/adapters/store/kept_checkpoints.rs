@@ -1,38 +1,51 @@
 //! The last checkpoint that each other Peer gave us of its own log.
 
-use diesel::prelude::{ExpressionMethods, QueryDsl};
+use diesel::prelude::{ExpressionMethods, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
 use super::schema::kept_checkpoints;
 use crate::standards::fsc::PeerId;
 
+#[derive(Queryable)]
+pub(crate) struct KeptCheckpoint {
+    pub(crate) jws: String,
+    /// `None` from release 0.1.0.
+    pub(crate) certificates: Option<String>,
+}
+
 impl Store {
     pub(crate) async fn kept_checkpoint(
         &self,
         peer: &PeerId,
-    ) -> Result<Option<String>, StoreError> {
+    ) -> Result<Option<KeptCheckpoint>, StoreError> {
         let query = kept_checkpoints::table
             .find(peer.to_string())
-            .select(kept_checkpoints::jws);
+            .select((kept_checkpoints::jws, kept_checkpoints::certificates));
         self.read().await?.first(query).await
     }
 
-    /// Replaces the Peer's checkpoint, or forgets it if there is no `jws`.
-    pub(crate) async fn keep_checkpoint(
+    /// Does nothing if the Peer's checkpoint is no longer the `old` one. Without a `new` one it is forgotten.
+    pub(crate) async fn replace_checkpoint(
         &self,
         peer: &PeerId,
-        jws: Option<String>,
+        old: Option<String>,
+        new: Option<KeptCheckpoint>,
     ) -> Result<(), StoreError> {
         let mut transaction = self.write().await?;
 
-        let old = kept_checkpoints::table.find(peer.to_string());
-        transaction.execute(diesel::delete(old)).await?;
+        if let Some(old) = old {
+            let row = kept_checkpoints::table
+                .find(peer.to_string())
+                .filter(kept_checkpoints::jws.eq(old));
+            transaction.execute(diesel::delete(row)).await?;
+        }
 
-        if let Some(jws) = jws {
+        if let Some(new) = new {
             let insert = diesel::insert_into(kept_checkpoints::table).values((
                 kept_checkpoints::peer_id.eq(peer.to_string()),
-                kept_checkpoints::jws.eq(jws),
+                kept_checkpoints::jws.eq(new.jws),
+                kept_checkpoints::certificates.eq(new.certificates),
             ));
             transaction.execute(insert.on_conflict_do_nothing()).await?;
         }

@@ -44,6 +44,7 @@ const MIGRATIONS: &[Migration] = migrations![
     "0009_revocation_lists",
     "0010_signers",
     "0011_tree_blocks",
+    "0013_kept_findings",
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.

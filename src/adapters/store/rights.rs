@@ -22,6 +22,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE ON late_arrivals",
     "SELECT, INSERT, UPDATE (declared_at) ON losses",
     "SELECT ON retention",
+    "SELECT, INSERT, UPDATE, DELETE ON kept_findings, reconciliation_places",
 ];
 
 /// What it needs besides to apply a retention period.

@@ -182,6 +182,32 @@ diesel::table! {
     kept_checkpoints (peer_id) {
         peer_id -> Text,
         jws -> Text,
+        certificates -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    kept_findings (id) {
+        id -> Text,
+        here_id -> Text,
+        peer_id -> Text,
+        kind -> Text,
+        found_at -> BigInt,
+        transaction_id -> Nullable<Text>,
+        description -> Text,
+        awaits_proof -> Bool,
+        dismissed_at -> Nullable<BigInt>,
+        dismissed_by -> Nullable<Text>,
+        reason -> Nullable<Text>,
+        evidence -> Text,
+    }
+}
+
+diesel::table! {
+    reconciliation_places (here_id, peer_id) {
+        here_id -> Text,
+        peer_id -> Text,
+        place -> Text,
     }
 }
 

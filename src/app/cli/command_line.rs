@@ -32,6 +32,7 @@ pub(super) enum Command {
     Decisions(commands::Decisions),
     Show(commands::Show),
     Reconcile(commands::Reconcile),
+    Findings(commands::Findings),
     Verify(commands::Verify),
     Checkpoint(commands::ExportCheckpoint),
     DeclareRestore(commands::DeclareRestore),
@@ -58,6 +59,7 @@ impl Command {
             Self::Decisions(command) => command.run().await,
             Self::Show(command) => command.run().await,
             Self::Reconcile(command) => command.run().await,
+            Self::Findings(command) => command.run().await,
             Self::Verify(command) => command.run().await,
             Self::Checkpoint(command) => command.run().await,
             Self::DeclareRestore(command) => command.run().await,
@@ -72,7 +74,10 @@ impl Command {
 
     /// These commands are run for their verdict. One that was cut off by a closed pipe must not pass for a good one.
     pub(super) fn must_finish_its_output(&self) -> bool {
-        matches!(self, Self::Check(_) | Self::Reconcile(_) | Self::Verify(_))
+        matches!(
+            self,
+            Self::Check(_) | Self::Reconcile(_) | Self::Findings(_) | Self::Verify(_)
+        )
     }
 }
 

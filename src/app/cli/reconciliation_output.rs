@@ -80,8 +80,36 @@ fn write_summary(report: &Report, mut out: impl Write) -> io::Result<()> {
         )?;
     }
 
+    write_kept(report, &mut out)?;
+
     if !report.has_findings() {
         writeln!(out, "No findings.")?;
+    }
+    Ok(())
+}
+
+fn write_kept(report: &Report, mut out: impl Write) -> io::Result<()> {
+    if report.dismissed > 0 {
+        writeln!(
+            out,
+            "note: {} dismissed findings are left out",
+            report.dismissed
+        )?;
+    }
+    for kept in report.kept.iter().take(EXAMPLES_PER_KIND) {
+        write!(out, "KEPT {}: {}", kept.id, kept.description)?;
+        match &kept.transaction_id {
+            Some(id) => writeln!(out, " ({id})")?,
+            None => writeln!(out)?,
+        }
+    }
+
+    if !report.kept.is_empty() {
+        let count = report.kept.len();
+        writeln!(
+            out,
+            "Kept until you dismiss them: {count}. See `kerfstok findings --help`."
+        )?;
     }
     Ok(())
 }

@@ -16,8 +16,6 @@ mod validate;
 mod values;
 
 pub(crate) use root::{Config, ConfiguredListener, PublicAddress};
-pub(crate) use sections::{
-    AdminSection, LogFormat, LogLevel, LogSection, OutwaySection, ServiceSection,
-};
+pub(crate) use sections::{LogFormat, LogLevel, LogSection, OutwaySection, ServiceSection};
 pub(crate) use source::Source;
 pub(crate) use values::{Https, Listen, RelativePath};

@@ -8,7 +8,8 @@ use serde::Deserialize;
 use super::sections::{
     AdminSection, DatabaseSection, DecisionLogSection, GroupSection, InwaySection, LogSection,
     ManagerSection, MonitoringSection, OutboundProxySection, OutwaySection, PdpSection,
-    PeerSection, ProxyProtocolSection, RedactionSection, SealSection, TxlogApiSection,
+    PeerSection, ProxyProtocolSection, ReconcileSection, RedactionSection, SealSection,
+    TxlogApiSection,
 };
 use super::source::Source;
 use super::values::{Listen, RelativePath};
@@ -31,6 +32,8 @@ pub(crate) struct Config {
     pub(crate) seal: SealSection,
     #[serde(default)]
     pub(crate) retention: Retention,
+    #[serde(default)]
+    pub(crate) reconcile: ReconcileSection,
     pub(crate) decision_log: Option<DecisionLogSection>,
     pub(crate) pdp: Option<PdpSection>,
     #[serde(default)]

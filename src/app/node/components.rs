@@ -9,8 +9,8 @@ use tokio::sync::Semaphore;
 use super::runtimes::Runtimes;
 use super::{ListenerFiles, role};
 use crate::adapters::store::{Log, Store};
-use crate::app::config::{AdminSection, Config};
-use crate::listeners::admin::{self, Admin, Schedule};
+use crate::app::config::Config;
+use crate::listeners::admin::{self, Admin, Reconciler};
 use crate::logic::audit::{Sealing, keep_for_ever};
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::DecisionLog;
@@ -29,6 +29,7 @@ pub(super) struct Components {
     pub(super) negotiator: Option<Negotiator>,
     /// `None` without a `[pdp]`.
     pub(super) pdp: Option<Arc<Pdp>>,
+    pub(super) reconciler: Arc<Reconciler>,
     /// `None` without an `[admin]`.
     pub(super) admin: Option<Arc<Admin>>,
 }
@@ -60,6 +61,17 @@ impl Components {
             negotiator.remember_self().await?;
         }
 
+        let reconciler = Arc::new(Reconciler {
+            store: store.clone(),
+            client: member.client().clone(),
+            negotiator: negotiator.clone(),
+            contract_cache: contracts.clone(),
+            managers: configured_managers(config),
+            expectations: config.reconcile.expectations(),
+            schedule: config.reconcile.schedule(config.admin.as_ref()),
+            permits: Semaphore::new(admin::RUNS_AT_ONCE),
+        });
+
         let mut components = Self {
             member: member.clone(),
             store,
@@ -68,6 +80,7 @@ impl Components {
             contracts,
             negotiator,
             pdp,
+            reconciler,
             admin: None,
         };
         components.admin = components.admin(config, files).map(Arc::new);
@@ -86,12 +99,10 @@ impl Components {
             contract_cache: self.contracts.clone(),
             checkpoint_signer: self.sealing.signer().clone(),
             client: self.member.client().clone(),
-            managers: configured_managers(config, section),
             credentials: files.credentials.clone(),
             retention: config.retention.clone(),
             seal_interval: config.seal.interval,
-            schedule: schedule(section),
-            reconciliation_permits: Semaphore::new(admin::RUNS_AT_ONCE),
+            reconciler: self.reconciler.clone(),
             zone: section.time_zone.clone(),
             has_tls: admin_files.tls.is_some(),
         })
@@ -123,20 +134,13 @@ fn pdp(config: &Config, files: &ListenerFiles, store: &Store) -> anyhow::Result<
 }
 
 /// The Managers that the configuration names. `admin.managers` wins over a grant's.
-fn configured_managers(config: &Config, section: &AdminSection) -> HashMap<PeerId, Address> {
+fn configured_managers(config: &Config) -> HashMap<PeerId, Address> {
     let mut managers = HashMap::new();
     for grant in config.outway.iter().flat_map(|outway| &outway.grants) {
         managers.insert(grant.peer_id.clone(), grant.manager.url().clone());
     }
-    for (peer, address) in &section.managers {
+    for (peer, address) in config.admin.iter().flat_map(|admin| &admin.managers) {
         managers.insert(peer.clone(), address.url().clone());
     }
     managers
-}
-
-fn schedule(section: &AdminSection) -> Option<Schedule> {
-    let interval = section.reconcile_interval?;
-    // Twice the interval, so that one run that fails leaves no gap.
-    let period = section.reconcile_period.unwrap_or(2 * interval);
-    Some(Schedule { interval, period })
 }

@@ -48,11 +48,16 @@ pub(super) fn start(config: &Config, components: &Components) {
         negotiator.greet_partners();
     }
 
-    if let Some(admin) = &components.admin {
+    if components.admin.is_some() {
         jobs.start(CountCalls::new(store.clone(), interval));
-        jobs.start(ExportFindings(admin.clone()));
-        if let Some(schedule) = admin.schedule {
-            jobs.start(ReconcileOnSchedule::new(admin.clone(), schedule));
-        }
+    }
+
+    let reconciler = &components.reconciler;
+    if let Some(schedule) = reconciler.schedule {
+        jobs.start(ReconcileOnSchedule::new(reconciler.clone(), schedule));
+    }
+    if components.admin.is_some() || reconciler.schedule.is_some() {
+        let store = store.clone();
+        jobs.start(ExportFindings { store, interval });
     }
 }

@@ -10,7 +10,9 @@ mod router;
 mod state;
 mod token;
 
-pub(crate) use reconciliations::{ExportFindings, RUNS_AT_ONCE, ReconcileOnSchedule};
+pub(crate) use reconciliations::{
+    ExportFindings, RUNS_AT_ONCE, ReconcileOnSchedule, Reconciler, Schedule,
+};
 pub(crate) use router::router;
-pub(crate) use state::{Admin, Schedule};
+pub(crate) use state::Admin;
 pub(crate) use token::{AdminToken, Scope};

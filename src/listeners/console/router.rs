@@ -10,8 +10,8 @@ use http::header::CONTENT_TYPE;
 
 use super::frame::frame;
 use super::pages::{
-    contracts, decisions, language_switch, overview, reconciliations, records, search, sign_in,
-    transaction,
+    contracts, decisions, finding, language_switch, overview, reconciliations, records, search,
+    sign_in, transaction,
 };
 use crate::listeners::admin::Admin;
 use crate::standards::fsc::{ErrorCode, Refusal};
@@ -32,6 +32,11 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
             "/reconciliations",
             get(reconciliations::list).post(reconciliations::start),
         )
+        .route(
+            "/reconciliations/finding",
+            get(finding::show).post(finding::dismiss),
+        )
+        .route("/reconciliations/finding.json", get(finding::download))
         .route("/reconciliations/{id}", get(reconciliations::show))
         .route("/contracts", get(contracts::list))
         .route("/contracts/{hash}", get(contracts::show))

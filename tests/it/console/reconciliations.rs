@@ -70,6 +70,36 @@ async fn a_finding_outlasts_a_run_over_another_period_and_a_run_that_fails(kind:
 }
 
 #[tokio::test]
+async fn a_kept_finding_is_downloaded_and_dismissed_with_a_reason() {
+    let world = World::new().await;
+    let provider = &Disagreement::found_by_the_schedule(&world).await.provider;
+
+    let list = page(provider, "/reconciliations").await;
+    let id = between(&list, "/reconciliations/finding?id=", "\"")[0];
+    let download = provider.admin(&format!("/reconciliations/finding.json?id={id}"));
+    assert_eq!(download.send().await.ok().json()["finding"]["id"], id);
+
+    let target = format!("/reconciliations/finding?id={id}");
+    let csrf = csrf_token(&page(provider, &target).await).to_owned();
+    for (fields, status) in [
+        ("reason=x".to_owned(), 403),
+        (format!("csrf={csrf}&reason="), 400),
+        (format!("csrf={csrf}&reason=<b>explained"), 303),
+    ] {
+        let call = provider.admin("/reconciliations/finding");
+        let reply = call.post(FORM, format!("id={id}&{fields}")).send().await;
+        assert_eq!(reply.status, status, "{fields}");
+    }
+
+    let dismissed = page(provider, &target).await;
+    assert!(dismissed.contains("explained") && !dismissed.contains("<b>explained"));
+    eventually("one finding is left", async || {
+        findings(provider, "serious").await == 1.0
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn no_run_starts_with_an_unknown_peer() {
     let world = World::new().await;
     let known = Server::of(&world.consumer).await;

@@ -21,7 +21,10 @@ use crate::support::pasted;
 
 /// Compare our records with another Peer's, and verify its checkpoint
 ///
-/// Exits with 1 on a finding. A delegator gives --peer twice, to compare the two Peers that acted for it.
+/// With a period, it compares the calls in that period and all that either side has added since the last run. Without
+/// one it reads everything.
+///
+/// Exits with 1 on a finding, also on a serious one of an earlier run: see `kerfstok findings`. A delegator gives --peer twice, to compare the two Peers that acted for it.
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  kerfstok reconcile --peer 00000009000000000002 --manager https://manager.example:8443 --after 7d"
@@ -90,7 +93,9 @@ impl Reconcile {
             after: seconds.after,
             before: seconds.before,
             grace: self.grace,
+            expectations: config.reconcile.expectations(),
             accept_history: self.accept_history,
+            is_watched: true,
             progress: &|records| counter.inc(records),
         };
         let mut report = reconciliation.run().await?;

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use super::reconciler::Reconciler;
 use crate::adapters::peer_client::ManagerClient;
 use crate::adapters::store::StoreError;
-use crate::listeners::admin::state::Admin;
 use crate::standards::fsc::{ErrorCode, PeerId, Refusal};
 
-impl Admin {
+impl Reconciler {
     /// The Peers at the other end of a call in our log, or that a contract or the configuration names.
     pub(crate) async fn counterparts(&self) -> Result<BTreeSet<PeerId>, StoreError> {
         let own_id = &self.client.local().id;

@@ -1,15 +1,18 @@
 //! The job that turns the latest reconciliations into metrics.
 
-use std::sync::Arc;
+use std::time::Duration;
 
 use super::runs::TASK;
-use crate::listeners::admin::state::Admin;
+use crate::adapters::store::Store;
 use crate::logic::audit::reconcile::{Run, RunState};
 use crate::support::jobs::{Job, JobError, JobName, Round};
 use crate::support::metrics::METRICS;
 
 /// Keeps the metrics in step with what any replica has found.
-pub(crate) struct ExportFindings(pub(crate) Arc<Admin>);
+pub(crate) struct ExportFindings {
+    pub(crate) store: Store,
+    pub(crate) interval: Duration,
+}
 
 impl Job for ExportFindings {
     fn name(&self) -> JobName {
@@ -17,26 +20,24 @@ impl Job for ExportFindings {
     }
 
     async fn round(&mut self) -> Result<Round, JobError> {
-        let Self(admin) = self;
-        let latest = Run::latest(&admin.store).await?;
-        export(&latest);
+        let latest = Run::latest(&self.store).await?;
+        export(&latest, self.store.count_open_findings().await?);
         Ok(Round::Succeeded)
     }
 
     async fn pause(&mut self) {
-        let Self(admin) = self;
-        tokio::time::sleep(admin.seal_interval).await;
+        tokio::time::sleep(self.interval).await;
     }
 }
 
-fn export(latest: &[Run]) {
-    let mut serious = 0;
+fn export(latest: &[Run], kept: u64) {
+    let mut serious = kept;
     let mut ordinary = 0;
     let mut failed = 0;
     for run in latest {
         match &run.state {
             RunState::Finished(summary) => {
-                serious += summary.serious();
+                serious += summary.unkept();
                 ordinary += summary.ordinary();
             }
             RunState::Failed(_) | RunState::Interrupted => failed += 1,

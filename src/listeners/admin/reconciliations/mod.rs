@@ -2,9 +2,11 @@
 
 mod counterparts;
 mod metrics_job;
+mod reconciler;
 mod runs;
 mod schedule_job;
 
 pub(crate) use metrics_job::ExportFindings;
+pub(crate) use reconciler::{Reconciler, Schedule};
 pub(crate) use runs::RUNS_AT_ONCE;
 pub(crate) use schedule_job::ReconcileOnSchedule;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::reconciler::Reconciler;
 use crate::adapters::store::StoreError;
-use crate::listeners::admin::state::Admin;
 use crate::logic::audit::reconcile::{Period, Run, RunState, StartedBy};
 use crate::standards::fsc::PeerId;
 use crate::support::jobs::JobName;
@@ -13,7 +13,7 @@ pub(crate) const RUNS_AT_ONCE: usize = 2;
 
 pub(super) const TASK: JobName = JobName::new("reconcile");
 
-impl Admin {
+impl Reconciler {
     /// Starts a run in the background and gives its ID. If the same run is under way, it gives the ID of that one.
     pub(crate) async fn start_reconciliation(
         self: &Arc<Self>,
@@ -30,8 +30,8 @@ impl Admin {
         let run = Run::begin(&self.store, peer, period, StartedBy::Token(token_name)).await?;
         let id = run.id;
 
-        let admin = self.clone();
-        let work = async move { admin.carry_out(&run).await };
+        let reconciler = self.clone();
+        let work = async move { reconciler.carry_out(&run).await };
         TASK.part("request").spawn(work);
         Ok(id)
     }
@@ -48,12 +48,13 @@ impl Admin {
         // is stored out here, so that it is held until the run ends.
         let mut permit = None;
         let find_manager = async {
-            permit = self.reconciliation_permits.acquire().await.ok();
+            permit = self.permits.acquire().await.ok();
             let manager = self.manager_of(&run.peer).await;
             manager.map_err(|refusal| refusal.to_string())
         };
 
         let local = self.client.local();
-        run.carry_out(local, &self.store, find_manager).await;
+        run.carry_out(local, &self.store, self.expectations, find_manager)
+            .await;
     }
 }

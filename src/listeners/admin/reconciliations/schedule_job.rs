@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use tokio::time::Instant;
 
+use super::reconciler::{Reconciler, Schedule};
 use super::runs::TASK;
 use crate::adapters::store::StoreError;
-use crate::listeners::admin::state::{Admin, Schedule};
 use crate::logic::audit::reconcile::{Period, Run, StartedBy};
 use crate::standards::fsc::{self, PeerId};
 use crate::support::jobs::{Job, JobError, JobName, Round};
@@ -16,15 +16,15 @@ const ATTEMPTS_PER_INTERVAL: u32 = 10;
 
 /// Reconciles with every counterpart once in each interval. Every replica runs this, and a lease picks one of them.
 pub(crate) struct ReconcileOnSchedule {
-    admin: Arc<Admin>,
+    reconciler: Arc<Reconciler>,
     schedule: Schedule,
     next_round: Instant,
 }
 
 impl ReconcileOnSchedule {
-    pub(crate) fn new(admin: Arc<Admin>, schedule: Schedule) -> Self {
+    pub(crate) fn new(reconciler: Arc<Reconciler>, schedule: Schedule) -> Self {
         Self {
-            admin,
+            reconciler,
             schedule,
             next_round: Instant::now(),
         }
@@ -32,7 +32,7 @@ impl ReconcileOnSchedule {
 
     /// Does nothing while an earlier scheduled run with this Peer is still under way.
     async fn reconcile_with(&self, peer: PeerId) -> Result<(), StoreError> {
-        let under_way = self.admin.runs_under_way(&peer).await?;
+        let under_way = self.reconciler.runs_under_way(&peer).await?;
         if under_way.iter().any(Run::is_scheduled) {
             return Ok(());
         }
@@ -42,8 +42,8 @@ impl ReconcileOnSchedule {
             after: Some(after),
             before: None,
         };
-        let run = Run::begin(&self.admin.store, peer, period, StartedBy::Schedule).await?;
-        self.admin.carry_out(&run).await;
+        let run = Run::begin(&self.reconciler.store, peer, period, StartedBy::Schedule).await?;
+        self.reconciler.carry_out(&run).await;
         Ok(())
     }
 }
@@ -59,12 +59,12 @@ impl Job for ReconcileOnSchedule {
         // Set first, so that it also holds after an error.
         self.next_round = started + interval / ATTEMPTS_PER_INTERVAL;
 
-        let store = &self.admin.store;
+        let store = &self.reconciler.store;
         if !store.take_lease("reconcile".into(), interval).await? {
             return Ok(Round::Inconclusive);
         }
 
-        for peer in self.admin.counterparts().await? {
+        for peer in self.reconciler.counterparts().await? {
             self.reconcile_with(peer).await?;
         }
         self.next_round = started + interval;

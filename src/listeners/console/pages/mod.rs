@@ -2,6 +2,7 @@
 
 pub(super) mod contracts;
 pub(super) mod decisions;
+pub(super) mod finding;
 pub(super) mod language_switch;
 pub(super) mod overview;
 pub(super) mod problem;

@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Redirect};
 use http::HeaderValue;
 use http::header::REFRESH;
 
-use crate::adapters::store::Runs;
+use crate::adapters::store::{Findings, Runs};
 use crate::listeners::admin::Scope;
 use crate::listeners::console::csrf;
 use crate::listeners::console::fields::Fields;
@@ -14,7 +14,9 @@ use crate::listeners::console::form::Form;
 use crate::listeners::console::links::link;
 use crate::listeners::console::render::{PageResult, ROWS_PER_PAGE, render, render_with_status};
 use crate::listeners::console::visit::Visit;
-use crate::logic::audit::reconcile::{KeptFinding, Meaning, Period, Run, RunState, StartedBy};
+use crate::logic::audit::reconcile::{
+    KeptFinding, ListedFinding, Meaning, Period, Run, RunState, StartedBy,
+};
 use crate::standards::fsc::{self, ErrorCode, PeerId, Refusal};
 
 /// How far back the form proposes to look.
@@ -27,6 +29,9 @@ const REFRESH_SECONDS: &str = "2";
 struct RunsPage<'a> {
     visit: &'a Visit,
     fields: &'a Fields<'a>,
+    /// The first of the open findings, and how many more there are.
+    kept: &'a [KeptFinding],
+    more_kept: usize,
     runs: &'a [Run],
     next_page: Option<String>,
 }
@@ -36,7 +41,7 @@ struct RunsPage<'a> {
 struct RunPage<'a> {
     visit: &'a Visit,
     run: &'a Run,
-    findings: Vec<KeptFinding>,
+    findings: Vec<ListedFinding>,
     /// Whether the page reloads by itself.
     is_followed: bool,
 }
@@ -73,8 +78,8 @@ pub(crate) async fn start(visit: Visit, body: Body) -> PageResult {
         return render_list(&visit, &form.fields).await;
     }
 
-    let admin = &visit.admin;
-    let id = admin
+    let reconciler = &visit.admin.reconciler;
+    let id = reconciler
         .start_reconciliation(peer, form.period, auditor.name)
         .await?;
 
@@ -127,9 +132,15 @@ async fn render_list(visit: &Visit, fields: &Fields<'_>) -> PageResult {
         next_page = Some(format!("/reconciliations?cursor={last_id}"));
     }
 
+    let mut kept = KeptFinding::load(&visit.admin.store, Findings::Open).await?;
+    let more_kept = kept.len().saturating_sub(ROWS_PER_PAGE);
+    kept.truncate(ROWS_PER_PAGE);
+
     let page = RunsPage {
         visit,
         fields,
+        kept: &kept,
+        more_kept,
         runs: &runs,
         next_page,
     };
@@ -143,7 +154,7 @@ fn no_such_run() -> Refusal {
 
 impl<'a> StartForm<'a> {
     async fn read(visit: &'a Visit, entered: Form) -> Result<Self, Refusal> {
-        let counterparts = visit.admin.counterparts().await?;
+        let counterparts = visit.admin.reconciler.counterparts().await?;
 
         let mut fields = Fields::new(visit, entered);
         let chosen = fields.add_peer(&counterparts);
@@ -159,14 +170,14 @@ impl<'a> StartForm<'a> {
 }
 
 impl RunPage<'_> {
-    fn findings_with(&self, meaning: &Meaning) -> Vec<&KeptFinding> {
+    fn findings_with(&self, meaning: &Meaning) -> Vec<&ListedFinding> {
         self.findings
             .iter()
             .filter(|finding| finding.meaning == *meaning)
             .collect()
     }
 
-    fn link_to_both_halves(&self, finding: &KeptFinding) -> String {
+    fn link_to_both_halves(&self, finding: &ListedFinding) -> String {
         let path = format!("/transactions/{}", finding.transaction_id);
         link(&path, [("with", self.run.peer.as_str())])
     }

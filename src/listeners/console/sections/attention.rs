@@ -44,6 +44,9 @@ enum Item<'a> {
     SealBehind {
         since: i64,
     },
+    KeptFindings {
+        count: u64,
+    },
     Findings {
         run_id: i64,
         peer: PeerId,
@@ -139,6 +142,11 @@ impl<'a> Attention<'a> {
     }
 
     async fn add_reconciliations(&mut self) -> Result<(), StoreError> {
+        let count = self.visit.admin.store.count_open_findings().await?;
+        if count > 0 {
+            self.items.push(Item::KeptFindings { count });
+        }
+
         let runs = Run::latest(&self.visit.admin.store).await?;
         let items = runs.into_iter().filter_map(Item::of_run);
 
@@ -230,11 +238,11 @@ impl Item<'_> {
     /// `None` if the run needs no attention.
     fn of_run(run: Run) -> Option<Self> {
         match run.state {
-            RunState::Finished(summary) if summary.serious() + summary.ordinary() > 0 => {
+            RunState::Finished(summary) if summary.unkept() + summary.ordinary() > 0 => {
                 Some(Self::Findings {
                     run_id: run.id,
                     peer: run.peer,
-                    serious: summary.serious(),
+                    serious: summary.unkept(),
                     ordinary: summary.ordinary(),
                 })
             }

@@ -3,7 +3,7 @@
 use super::call::{Call, properties_of};
 use super::halves::Halves;
 use crate::listeners::console::visit::Visit;
-use crate::logic::audit::reconcile::CLOCK_TOLERANCE;
+use crate::logic::audit::reconcile::{CLOCK_TOLERANCE, is_same_data};
 use crate::standards::fsc::{PeerId, Record};
 use crate::support::text::printable;
 
@@ -143,7 +143,11 @@ impl Aspect {
             Self::Service => service_as_shown(ours) != service_as_shown(theirs),
             Self::Grant => ours.route.grant_hash() != theirs.route.grant_hash(),
             Self::Properties => {
-                contradict(ours.route.additional_data(), theirs.route.additional_data())
+                let both = ours
+                    .route
+                    .additional_data()
+                    .zip(theirs.route.additional_data());
+                both.is_some_and(|(ours, theirs)| !is_same_data(ours, theirs))
             }
             Self::TraceId => contradict(trace_id(ours), trace_id(theirs)),
             Self::TimesLogged => our_call.times_logged != their_call.times_logged,

@@ -35,6 +35,32 @@ impl Path {
         root == tree.root()
     }
 
+    /// Whether `leaf` has this `index` in `tree`, by a path in that tree or in a later one.
+    #[cfg(feature = "cli")]
+    pub(crate) fn passes_through(&self, leaf: Hash, index: u64, tree: &Tree) -> bool {
+        let mut subtrees = full_subtrees(0..tree.size())
+            .into_iter()
+            .zip(tree.frontier());
+        let Some((leaves, root)) = subtrees.find(|(leaves, _)| leaves.contains(&index)) else {
+            return false;
+        };
+
+        // A full subtree is the same in every later tree, and so are the first steps of the path.
+        let size = leaves.end - leaves.start;
+        let steps = self.0.iter().take(size.ilog2() as usize).copied();
+        Tree::with_frontier(size, vec![*root]).is_some_and(|subtree| {
+            Self(steps.collect()).proves_inclusion(leaf, index - leaves.start, &subtree)
+        })
+    }
+
+    /// The tree over the leaves before `index`, according to the path of that leaf in a tree of this `size`.
+    #[cfg(feature = "cli")]
+    pub(crate) fn tree_before(&self, index: u64, size: u64) -> Option<Tree> {
+        let steps = for_inclusion(index, size).into_iter().zip(&self.0);
+        let on_the_left = steps.filter(|(sibling, _)| sibling.start < index);
+        Tree::with_frontier(index, on_the_left.rev().map(|(_, hash)| *hash).collect())
+    }
+
     /// Whether `later` is `earlier` with more leaves.
     #[cfg(any(test, feature = "cli"))]
     pub(crate) fn proves_consistency(&self, earlier: &Tree, later: &Tree) -> bool {

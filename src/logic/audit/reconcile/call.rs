@@ -12,7 +12,7 @@ pub(super) type Call = Sides<Half>;
 #[derive(Default)]
 pub(super) struct Half {
     pub(super) count: u64,
-    /// How many lie in the period that was asked for.
+    /// How many lie in the period that was asked for, or count whatever their date.
     pub(super) in_period: u64,
     /// How many are so old that the other side may have purged its own.
     pub(super) beyond_retention: u64,

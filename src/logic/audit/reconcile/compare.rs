@@ -3,23 +3,29 @@
 //! The records under one Transaction ID are first grouped into calls. A call is then counted as matched, as in flight
 //! or as beyond retention. What is left is a finding.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::mem::take;
 use std::ops::Range;
 
 use super::call::Call;
 use super::finding::{Category, Finding};
+use super::gathering::{Gathered, without_echoes};
 use super::report::Report;
+use super::same_data::is_same_data;
 use super::sides::{Side, Sides};
-use crate::standards::fsc::{Record, Route};
+use crate::adapters::spool::{SortBy, Spool};
+use crate::standards::fsc::{Record, Route, TransactionId};
 
 /// With more different calls than this under one ID, those so far are judged, and the rest on their own.
 const MAX_CALLS_PER_ID: usize = 1000;
 
 /// All times are Unix seconds.
 pub(super) struct Rules {
-    /// A call counts when one of its records lies in this period.
+    /// A call counts when one of its records lies in this period, or is new.
     pub(super) period: Range<i64>,
+    /// These count too: they were in flight during the last run.
+    pub(super) left_open: BTreeSet<TransactionId>,
     /// A call's other half may still come while its latest record of either side lies in this period.
     pub(super) in_flight: Range<i64>,
     /// How far the times of a call's two halves may be apart.
@@ -38,30 +44,104 @@ enum Verdict {
     Unexplained,
 }
 
+/// The verdicts on the calls of one transaction.
+#[derive(Default)]
+struct Judged {
+    matched: u64,
+    in_flight: u64,
+    beyond_retention: u64,
+    unexplained: Vec<Call>,
+}
+
 impl Rules {
-    /// `sorted` has the records of both sides with their spool tags, by Transaction ID and then by time.
-    pub(super) fn compare(
+    pub(super) fn compare(&self, spool: Spool, report: &mut Report) -> io::Result<()> {
+        self.judge_all(without_echoes(spool.sorted()?), |id, judged| {
+            report.matched += judged.matched;
+            report.beyond_retention += judged.beyond_retention;
+            report.add_in_flight(id, judged.in_flight);
+            report_findings(judged.unexplained, report)
+        })
+    }
+
+    /// The calls of which more records must be asked for, sorted, and at `most` so many. Gives the records back.
+    pub(super) fn doubts(
         &self,
-        sorted: impl Iterator<Item = io::Result<(Record, u32)>>,
-        report: &mut Report,
+        spool: Spool,
+        most: usize,
+    ) -> io::Result<(Spool, Vec<TransactionId>)> {
+        let mut copy = Spool::new(SortBy::Transaction);
+        let sorted = spool.sorted()?.map(|next| {
+            let (record, tag) = next?;
+            copy.push(&record, tag)?;
+            Ok((record, tag))
+        });
+
+        let mut ids = self.left_open.clone();
+        self.judge_all(without_echoes(sorted), |id, judged| {
+            let lacks_a_half = !judged.unexplained.is_empty() || judged.beyond_retention > 0;
+            if lacks_a_half && ids.len() < most {
+                ids.insert(id);
+            }
+            Ok(())
+        })?;
+        Ok((copy, ids.into_iter().collect()))
+    }
+
+    /// Whether these records of one transaction all have their other half, whatever the period.
+    pub(super) fn all_match(&self, mut records: Sides<Vec<Record>>) -> bool {
+        let mut calls = Vec::new();
+        for side in [Side::Here, Side::There] {
+            records[side].sort_by_key(|record| record.created_at);
+            for record in take(&mut records[side]) {
+                let is_new = true;
+                self.add_to_its_call(
+                    Gathered {
+                        record,
+                        side,
+                        is_new,
+                    },
+                    &mut calls,
+                );
+            }
+        }
+
+        let is_match = |call: &Call| call.here.count == call.there.count && self.halves_agree(call);
+        calls.iter().all(is_match)
+    }
+
+    /// `sorted` has the records of both sides, by Transaction ID and then by time.
+    fn judge_all(
+        &self,
+        sorted: impl Iterator<Item = io::Result<Gathered>>,
+        mut conclude: impl FnMut(TransactionId, Judged) -> io::Result<()>,
     ) -> io::Result<()> {
         let mut transaction_id = None;
         let mut calls = Vec::new();
 
         for next in sorted {
-            let (record, tag) = next?;
+            let gathered = next?;
+            let next_id = gathered.record.transaction_id;
 
-            let starts_transaction = transaction_id != Some(record.transaction_id);
-            if starts_transaction || calls.len() > MAX_CALLS_PER_ID {
-                self.judge_transaction(take(&mut calls), report)?;
-                transaction_id = Some(record.transaction_id);
+            if let Some(id) = transaction_id.replace(next_id)
+                && (id != next_id || calls.len() > MAX_CALLS_PER_ID)
+            {
+                conclude(id, self.judge_transaction(take(&mut calls)))?;
             }
-            self.add_to_its_call(record, Side::from_spool_tag(tag), &mut calls);
+            self.add_to_its_call(gathered, &mut calls);
         }
-        self.judge_transaction(calls, report)
+
+        match transaction_id {
+            Some(id) => conclude(id, self.judge_transaction(calls)),
+            None => Ok(()),
+        }
     }
 
-    fn add_to_its_call(&self, record: Record, side: Side, calls: &mut Vec<Call>) {
+    fn add_to_its_call(&self, gathered: Gathered, calls: &mut Vec<Call>) {
+        let Gathered {
+            record,
+            side,
+            is_new,
+        } = gathered;
         let known = calls
             .iter()
             .position(|call| self.belongs_to(call, &record, side));
@@ -71,7 +151,10 @@ impl Rules {
         };
 
         let half = &mut call[side];
-        if self.period.contains(&record.created_at) {
+        if is_new
+            || self.period.contains(&record.created_at)
+            || self.left_open.contains(&record.transaction_id)
+        {
             half.in_period += 1;
         }
         if let Some(purged_through) = self.purged_through[side.other()]
@@ -100,30 +183,28 @@ impl Rules {
             return true;
         }
 
-        let lacks_data = one.additional_data().is_none() || other.additional_data().is_none();
-        let ignores_data = lacks_data && !self.compares_all_data;
-        ignores_data
+        let data_agrees = match (one.additional_data(), other.additional_data()) {
+            (Some(one), Some(other)) => is_same_data(one, other),
+            _ => !self.compares_all_data,
+        };
+        data_agrees
             && one.grant_hash() == other.grant_hash()
             && one.service_name() == other.service_name()
             && one.source() == other.source()
             && one.destination() == other.destination()
     }
 
-    fn judge_transaction(&self, calls: Vec<Call>, report: &mut Report) -> io::Result<()> {
-        let mut unexplained = Vec::new();
-        for call in calls {
-            if !call.touches_period() {
-                continue;
-            }
-
+    fn judge_transaction(&self, calls: Vec<Call>) -> Judged {
+        let mut judged = Judged::default();
+        for call in calls.into_iter().filter(Call::touches_period) {
             match self.judge_call(&call) {
-                Verdict::Matched(count) => report.matched += count,
-                Verdict::InFlight(count) => report.in_flight += count,
-                Verdict::BeyondRetention(count) => report.beyond_retention += count,
-                Verdict::Unexplained => unexplained.push(call),
+                Verdict::Matched(count) => judged.matched += count,
+                Verdict::InFlight(count) => judged.in_flight += count,
+                Verdict::BeyondRetention(count) => judged.beyond_retention += count,
+                Verdict::Unexplained => judged.unexplained.push(call),
             }
         }
-        report_findings(unexplained, report)
+        judged
     }
 
     fn judge_call(&self, call: &Call) -> Verdict {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::same_data::is_same_data;
 use crate::adapters::export::{Cell, Column, Listed};
 use crate::standards::fsc::{Record, TransactionId};
 
@@ -87,7 +88,11 @@ impl Finding {
 
         let mut names = Vec::new();
         for name in COMPARED_MEMBERS {
-            if json_here[name] != json_there[name] {
+            let is_same = match (json_here[name].as_object(), json_there[name].as_object()) {
+                (Some(here), Some(there)) => is_same_data(here, there),
+                _ => json_here[name] == json_there[name],
+            };
+            if !is_same {
                 names.push(name);
             }
         }

@@ -1,61 +1,39 @@
-//! Holds another Peer's records against its checkpoint, and against the one that it gave us last time.
-//!
-//! 1. Fetch its *current* checkpoint and check the signature. Load the one that we *kept* from the last run.
-//! 2. Grow its tree from the current checkpoint's cut, over the records that it serves.
-//! 3. The tree must reach the current checkpoint. Otherwise records are withheld or were changed.
-//! 4. On its way the tree must pass the kept checkpoint. Otherwise history was rewritten since the last run.
-//! 5. Keep the current checkpoint for the next run, unless the old one is now evidence.
+//! What one other Peer has signed about our records: its *current* checkpoint, and the one that we have *kept*.
+
+use rustls::pki_types::CertificateDer;
 
 use super::error::ReconcileError;
+use super::evidence::Signed;
+use super::objection::{Kind, Objection};
 use super::report::Report;
+use super::signers::Chain;
 use crate::adapters::peer_client::ManagerClient;
-use crate::adapters::store::Store;
+use crate::adapters::store::{KeptCheckpoint, Store};
 use crate::logic::audit::checkpoint::Checkpoint;
-use crate::logic::audit::leaf_hasher::LeafHasher;
-use crate::logic::audit::tree::Tree;
+use crate::logic::audit::tree;
+use crate::pki::jws::Jws;
 use crate::pki::{Certificate, Jwks, LocalPeer};
-use crate::standards::fsc::{Record, rfc3339};
-use crate::support::text::quoted;
+use crate::standards::fsc::rfc3339;
 
-/// What one other Peer has signed about our records, now and before.
 pub(super) struct History<'a> {
     local: &'a LocalPeer,
     store: &'a Store,
-    manager: &'a ManagerClient,
+    pub(super) manager: &'a ManagerClient,
+    /// Fetched when it is needed, and again when it lacks a certificate.
+    jwks: Option<Jwks>,
+    /// As it was stored when the run began, whether or not it holds.
+    kept_jws: Option<String>,
+    pub(super) kept: Option<Verified>,
+    /// `None` if the Peer serves none that is valid.
+    pub(super) current: Option<Verified>,
 }
 
-/// The other Peer's tree, as it grows from the records that it serves.
-pub(super) struct Replay {
-    current: Checkpoint,
-    current_jws: String,
-    kept: Option<Checkpoint>,
-    tree: Tree,
-    hasher: LeafHasher,
-    /// Whether the tree has at some moment been exactly that of the checkpoint.
-    reached_current: bool,
-    reached_kept: bool,
-    /// Whether a record that the checkpoint covers could not be read, and so not be hashed.
-    has_gap: bool,
-}
-
-/// What a Manager gives when it is asked for its checkpoint.
-enum Served {
-    Nothing,
-    Invalid {
-        why: String,
-    },
-    Valid {
-        jws: String,
-        checkpoint: Box<Checkpoint>,
-    },
-}
-
-/// Which checkpoint the next run is held against.
-#[derive(PartialEq)]
-enum Keep {
-    Current,
-    /// It stays as evidence, and the finding repeats until the operator accepts the new history.
-    Old,
+/// A checkpoint whose signature holds.
+#[derive(Clone)]
+pub(super) struct Verified {
+    pub(super) checkpoint: Checkpoint,
+    jws: String,
+    certificates: Chain,
 }
 
 impl<'a> History<'a> {
@@ -64,247 +42,181 @@ impl<'a> History<'a> {
             local,
             store,
             manager,
+            jwks: None,
+            kept_jws: None,
+            kept: None,
+            current: None,
         }
     }
 
-    pub(super) async fn forget_kept_checkpoint(&self) -> Result<(), ReconcileError> {
-        Ok(self
-            .store
-            .keep_checkpoint(self.manager.peer(), None)
-            .await?)
-    }
-
-    /// `None` if there is no checkpoint to hold the records against. The report then says why.
-    pub(super) async fn start_replay(
-        &self,
-        report: &mut Report,
-    ) -> Result<Option<Replay>, ReconcileError> {
+    /// This comes before the current one is fetched, which another replica's could otherwise be ahead of.
+    pub(super) async fn load_kept(&mut self, report: &mut Report) -> Result<(), ReconcileError> {
         let peer = self.manager.peer();
-        let kept_jws = self.store.kept_checkpoint(peer).await?;
-        let kept = kept_jws.and_then(|jws| Checkpoint::claimed(&jws).ok());
+        let Some(stored) = self.store.kept_checkpoint(peer).await? else {
+            return Ok(());
+        };
+        self.kept_jws = Some(stored.jws.clone());
 
-        match self.fetch_checkpoint().await? {
-            Served::Valid { jws, checkpoint } => {
-                return Ok(Some(Replay::new(*checkpoint, jws, kept)));
-            }
-            Served::Invalid { why } => {
-                let finding = format!("the checkpoint of Peer {peer} is not valid: {why}");
-                report.history.push(finding);
-            }
-            Served::Nothing => match kept {
-                Some(kept) => report.history.push(format!(
-                    "Peer {peer} gave a checkpoint on {}, and gives none now",
-                    rfc3339(kept.iat)
-                )),
-                None => report.notes.push(format!(
-                    "Peer {peer} serves no checkpoints, so a rewritten history would not show"
-                )),
-            },
+        // Release 0.1.0 kept no certificates.
+        let certificates = match &stored.certificates {
+            Some(json) => serde_json::from_str(json).ok(),
+            None => self
+                .chain_of(&stored.jws)
+                .await?
+                .map(|ders| Chain::of(&ders)),
+        };
+        let verified = certificates
+            .ok_or_else(|| "its certificate is not known".to_owned())
+            .and_then(|certificates| {
+                self.verified(stored.jws, certificates, |certificates, signed_at| {
+                    certificates.signer(self.local, peer, signed_at)
+                })
+            });
+
+        match verified {
+            Ok(kept) => self.kept = Some(kept),
+            Err(why) => report.warn(format!(
+                "the checkpoint of Peer {peer} that our database has kept does not count: {why}"
+            )),
         }
-        Ok(None)
+        Ok(())
     }
 
-    /// Reports what the replay has shown, once all records have been pushed.
-    pub(super) async fn finish_replay(
-        &self,
-        replay: Replay,
+    /// Without a checkpoint to hold the records against, the report says why.
+    pub(super) async fn fetch_current(
+        &mut self,
         report: &mut Report,
     ) -> Result<(), ReconcileError> {
-        if replay.judge(report) == Keep::Current {
-            let jws = Some(replay.current_jws);
-            self.store.keep_checkpoint(self.manager.peer(), jws).await?;
+        let peer = self.manager.peer();
+
+        match (self.fetch().await?, &self.kept) {
+            (Some(Ok(current)), _) => self.current = Some(current),
+            (Some(Err(why)), _) => {
+                let text = format!("the checkpoint of Peer {peer} is not valid: {why}");
+                let occasion = self.kept.as_ref().map(Verified::root).unwrap_or_default() + &why;
+                report.object(Objection::new(
+                    peer,
+                    Kind::InvalidCheckpoint,
+                    occasion,
+                    text,
+                ));
+            }
+            (None, Some(kept)) => {
+                let date = rfc3339(kept.checkpoint.iat);
+                let text = format!("Peer {peer} gave a checkpoint on {date}, and gives none now");
+                report.object(kept.objection(Kind::CheckpointGone, text));
+            }
+            (None, None) => report.notes.push(format!(
+                "Peer {peer} serves no checkpoints, so a rewritten history would not show"
+            )),
         }
         Ok(())
     }
 
     /// The checkpoint that the Peer serves at this moment, if that is valid.
-    pub(super) async fn valid_checkpoint(&self) -> Result<Option<Checkpoint>, ReconcileError> {
-        match self.fetch_checkpoint().await? {
-            Served::Valid { checkpoint, .. } => Ok(Some(*checkpoint)),
-            Served::Invalid { .. } | Served::Nothing => Ok(None),
+    pub(super) async fn latest(&mut self) -> Result<Option<Checkpoint>, ReconcileError> {
+        let latest = self.fetch().await?.and_then(Result::ok);
+        Ok(latest.map(|latest| latest.checkpoint))
+    }
+
+    /// The next run is held against the current checkpoint, unless another run has kept one meanwhile.
+    pub(super) async fn keep_current(&self) -> Result<(), ReconcileError> {
+        let new = match &self.current {
+            Some(current) => Some(KeptCheckpoint {
+                jws: current.jws.clone(),
+                certificates: Some(serde_json::to_string(&current.certificates)?),
+            }),
+            None => None,
+        };
+
+        let peer = self.manager.peer();
+        let old = self.kept_jws.clone();
+        Ok(self.store.replace_checkpoint(peer, old, new).await?)
+    }
+
+    /// Checks a checkpoint that the Peer has just served.
+    pub(super) async fn verify(
+        &mut self,
+        jws: String,
+    ) -> Result<Result<Verified, String>, ReconcileError> {
+        let ders = self.chain_of(&jws).await?.unwrap_or_default();
+
+        Ok(self.verified(jws, Chain::of(&ders), |_, _| {
+            if ders.is_empty() {
+                return Err("its certificate is not in the JWKS".into());
+            }
+            match self.local.trust.verify_signer(&ders, self.manager.peer()) {
+                Ok(signer) => Ok(signer.certificate().clone()),
+                Err(why) => Err(why.to_string()),
+            }
+        }))
+    }
+
+    async fn fetch(&mut self) -> Result<Option<Result<Verified, String>>, ReconcileError> {
+        match self.manager.checkpoint().await? {
+            Some(jws) => Ok(Some(self.verify(jws).await?)),
+            None => Ok(None),
         }
     }
 
-    async fn fetch_checkpoint(&self) -> Result<Served, ReconcileError> {
-        let Some(jws) = self.manager.checkpoint().await? else {
-            return Ok(Served::Nothing);
-        };
-        let jwks = self.manager.jwks().await?;
-
+    fn verified(
+        &self,
+        jws: String,
+        certificates: Chain,
+        trusted_signer: impl FnOnce(&Chain, i64) -> Result<Certificate, String>,
+    ) -> Result<Verified, String> {
         let our_tree = Checkpoint::tree_name_for(&self.local.id);
-        let verified = Checkpoint::verified(&jws, |thumbprint, claimed| {
+        let checkpoint = Checkpoint::verified(&jws, |_, claimed| {
             claimed.require_subject(self.manager.peer(), &self.local.group, &our_tree)?;
-            self.certificate_of_peer(&jwks, thumbprint)
-        });
+            trusted_signer(&certificates, claimed.iat)
+        })?;
 
-        Ok(match verified {
-            Ok(checkpoint) => Served::Valid {
-                jws,
-                checkpoint: Box::new(checkpoint),
-            },
-            Err(why) => Served::Invalid { why },
+        Ok(Verified {
+            checkpoint,
+            jws,
+            certificates,
         })
     }
 
-    /// The certificate with this thumbprint in the Peer's JWKS, if the Group trusts it and it is that Peer's.
-    fn certificate_of_peer(&self, jwks: &Jwks, thumbprint: &str) -> Result<Certificate, String> {
-        let chain = jwks
-            .chains()
-            .find(|chain| Certificate::thumbprint_of(&chain[0]) == thumbprint)
-            .ok_or("its certificate is not in the JWKS")?;
+    /// The chain in the Peer's JWKS that this JWS names.
+    async fn chain_of(
+        &mut self,
+        jws: &str,
+    ) -> Result<Option<Vec<CertificateDer<'static>>>, ReconcileError> {
+        let Ok(thumbprint) = Jws::parse(jws).map(|jws| jws.thumbprint().to_owned()) else {
+            return Ok(None);
+        };
+        let find = |jwks: &Jwks| {
+            jwks.chains()
+                .find(|chain| Certificate::thumbprint_of(&chain[0]) == thumbprint)
+        };
 
-        match self.local.trust.verify_signer(&chain, self.manager.peer()) {
-            Ok(signer) => Ok(signer.certificate().clone()),
-            Err(why) => Err(why.to_string()),
+        if let Some(chain) = self.jwks.as_ref().and_then(find) {
+            return Ok(Some(chain));
         }
+        Ok(find(self.jwks.insert(self.manager.jwks().await?)))
     }
 }
 
-impl Replay {
-    fn new(current: Checkpoint, current_jws: String, kept: Option<Checkpoint>) -> Self {
-        let mut replay = Self {
-            tree: current.tree_at_cut(),
-            current,
-            current_jws,
-            kept,
-            hasher: LeafHasher::default(),
-            reached_current: false,
-            reached_kept: false,
-            has_gap: false,
-        };
-
-        // A checkpoint may end at the cut, before the first record.
-        replay.note_checkpoints_reached();
-        replay
-    }
-
-    /// Takes the next record. Those beyond the current checkpoint are not sealed yet, and are ignored.
-    pub(super) fn push(&mut self, record: &Record) {
-        if self.tree.size() < self.current.tree.size() {
-            self.tree.push(self.hasher.hash_record(record));
-            self.note_checkpoints_reached();
+impl Verified {
+    pub(super) fn to_signed(&self) -> Signed {
+        Signed {
+            peer_id: self.checkpoint.iss.clone(),
+            checkpoint: self.jws.clone(),
+            certificates: self.certificates.clone(),
+            records: Vec::new(),
         }
     }
 
-    /// Takes note of a record that cannot be read. True if the checkpoint may cover it.
-    pub(super) fn skip_unreadable(&mut self) -> bool {
-        let is_covered = self.tree.size() < self.current.tree.size();
-        self.has_gap |= is_covered;
-        is_covered
-    }
-
-    /// A mismatch proves nothing if the first records went while they were being read.
-    pub(super) fn was_overtaken(&self, afterwards: Option<&Checkpoint>) -> bool {
-        let Some(afterwards) = afterwards else {
-            return false;
-        };
-        !self.reached_current && afterwards.purged_leaves() > self.current.purged_leaves()
-    }
-
-    fn note_checkpoints_reached(&mut self) {
-        if self.tree == self.current.tree {
-            self.reached_current = true;
-        }
-        if let Some(kept) = &self.kept
-            && self.tree == kept.tree
-        {
-            self.reached_kept = true;
+    /// One of which this checkpoint is the occasion and the evidence.
+    pub(super) fn objection(&self, kind: Kind, text: String) -> Objection {
+        Objection {
+            signed: vec![self.to_signed()],
+            ..Objection::new(&self.checkpoint.iss, kind, self.root(), text)
         }
     }
 
-    fn judge(&self, report: &mut Report) -> Keep {
-        self.note_cut(report);
-
-        // That record is a finding itself.
-        if !self.reached_current && self.has_gap {
-            report.notes.push(format!(
-                "the checkpoint of Peer {} is not verified, because a record under it cannot be read",
-                self.current.iss
-            ));
-            return Keep::Old;
-        }
-        if !self.reached_current {
-            report.history.push(self.describe_mismatch());
-            return Keep::Old;
-        }
-        report.notes.push(format!(
-            "the checkpoint of Peer {} over {} records, of {}, is verified",
-            self.current.iss,
-            self.current.tree.size(),
-            rfc3339(self.current.iat)
-        ));
-
-        match &self.kept {
-            Some(kept) if !self.reached_kept => self.judge_missed_checkpoint(kept, report),
-            _ => Keep::Current,
-        }
-    }
-
-    fn note_cut(&self, report: &mut Report) {
-        if let Some(cut) = &self.current.cut {
-            report.notes.push(format!(
-                "Peer {} has purged {} records, up to {}, under a retention of {}",
-                self.current.iss,
-                cut.tree.size(),
-                rfc3339(cut.newest),
-                quoted(&cut.retention)
-            ));
-        }
-    }
-
-    /// How the served records differ from the current checkpoint.
-    fn describe_mismatch(&self) -> String {
-        let peer = &self.current.iss;
-        let date = rfc3339(self.current.iat);
-        let signed = self.current.tree.size();
-
-        match signed.saturating_sub(self.tree.size()) {
-            0 => format!(
-                "the records of Peer {peer} do not match its checkpoint of {date}: history was changed"
-            ),
-            missing => format!(
-                "Peer {peer} signed for {signed} records on {date}, and withholds or removed {missing}"
-            ),
-        }
-    }
-
-    /// The tree never passed the `kept` checkpoint. A declared restore or a purge can explain that.
-    fn judge_missed_checkpoint(&self, kept: &Checkpoint, report: &mut Report) -> Keep {
-        let peer = &self.current.iss;
-        let kept_date = rfc3339(kept.iat);
-        let size_then = kept.tree.size();
-        let size_now = self.current.tree.size();
-
-        let is_shortened = size_now < size_then;
-        let finding = if is_shortened {
-            format!(
-                "the history of Peer {peer} is shortened: it signed for {size_then} records on {kept_date}, and for {size_now} now"
-            )
-        } else {
-            format!(
-                "the history of Peer {peer} is rewritten: it does not extend its checkpoint of {kept_date}"
-            )
-        };
-
-        // A restore is a finding once, and later runs go on from the new history.
-        if let Some(restore) = self.current.restored_since(kept) {
-            report.history.push(format!(
-                "{finding}. It declared a restore on {}: {}",
-                rfc3339(restore.at),
-                quoted(&restore.reason)
-            ));
-            return Keep::Current;
-        }
-
-        // The replay started beyond the kept checkpoint, so it could not pass it.
-        if !is_shortened && self.current.purged_leaves() > size_then {
-            report.notes.push(format!(
-                "its checkpoint of {kept_date} covers only purged records, so it proves nothing now"
-            ));
-            return Keep::Current;
-        }
-
-        report.history.push(finding);
-        Keep::Old
+    fn root(&self) -> String {
+        tree::encode(&self.checkpoint.tree.root())
     }
 }

@@ -1,21 +1,28 @@
 //! What a reconciliation found. There may be millions of findings, so they wait in temporary files.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
 use serde::Serialize;
 
 use super::finding::{Category, Finding};
+use super::kept::{KeptFinding, finding_id};
 use super::meaning::Meaning;
+use super::objection::{Kind, Objection};
 use super::sides::{Side, Sides};
 use crate::adapters::peer_client::UnreadableRecord;
+use crate::adapters::store::FindingRow;
 use crate::standards::fsc::{PeerId, TransactionId};
 
 /// The most records that cannot be read that are listed. All are counted.
 const MAX_LISTED_UNREADABLE: usize = 1000;
 /// The most of their Transaction IDs that are kept. Beyond that, the other half is a finding too.
 const MAX_UNREADABLE_IDS: usize = 100_000;
+/// The most findings about calls that are kept open for two Peers.
+pub(super) const MAX_OPEN_FINDINGS: usize = 1000;
+/// The most calls in flight that one run hands to the next.
+pub(super) const MAX_IN_FLIGHT_IDS: usize = 50_000;
 
 #[derive(Serialize)]
 pub(crate) struct Report {
@@ -35,6 +42,29 @@ pub(crate) struct Report {
     #[serde(skip)]
     unreadable_ids: Sides<HashSet<TransactionId>>,
     pub(crate) notes: Vec<String>,
+    /// The serious findings of this run and of earlier ones that nobody has dismissed.
+    pub(crate) kept: Vec<KeptFinding>,
+    /// How many findings are left out because they have been dismissed.
+    pub(crate) dismissed: u64,
+    /// How many of the serious findings are in this report only, and not among those that are kept.
+    #[serde(skip)]
+    pub(super) unkept: u64,
+    /// What is kept already, by its ID.
+    #[serde(skip)]
+    known: HashMap<String, FindingRow>,
+    /// What is to be kept: findings about calls with their IDs, how many more there are, and those about history.
+    #[serde(skip)]
+    pub(super) serious: Vec<(String, Finding)>,
+    #[serde(skip)]
+    pub(super) serious_left_out: u64,
+    #[serde(skip)]
+    pub(super) objections: Vec<Objection>,
+    /// One more than [`MAX_IN_FLIGHT_IDS`] if there are too many.
+    #[serde(skip)]
+    pub(super) in_flight_ids: Vec<TransactionId>,
+    /// The notes about our own database, which hold for every attempt.
+    #[serde(skip)]
+    warnings: Vec<String>,
     /// How many findings there are of each category and meaning.
     #[serde(skip)]
     pub(crate) tally: BTreeMap<(Category, Meaning), u64>,
@@ -44,11 +74,11 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    pub(super) fn new(here: PeerId, there: PeerId) -> io::Result<Self> {
+    pub(super) fn new(peers: &Sides<PeerId>, known: Vec<FindingRow>) -> io::Result<Self> {
         let new_file = || tempfile::tempfile().map(BufWriter::new);
         Ok(Self {
-            here,
-            there,
+            here: peers.here.clone(),
+            there: peers.there.clone(),
             matched: 0,
             in_flight: 0,
             beyond_retention: 0,
@@ -57,9 +87,98 @@ impl Report {
             unreadable_count: 0,
             unreadable_ids: Sides::default(),
             notes: Vec::new(),
+            kept: Vec::new(),
+            dismissed: 0,
+            unkept: 0,
+            known: known.into_iter().map(|row| (row.id.clone(), row)).collect(),
+            serious: Vec::new(),
+            serious_left_out: 0,
+            objections: Vec::new(),
+            in_flight_ids: Vec::new(),
+            warnings: Vec::new(),
             tally: BTreeMap::new(),
             files: [new_file()?, new_file()?, new_file()?, new_file()?],
         })
+    }
+
+    /// An empty report for the next attempt. What reading again would not show is carried over.
+    pub(super) fn start_again(self) -> io::Result<Self> {
+        let peers = Sides {
+            here: self.here,
+            there: self.there,
+        };
+        let mut report = Self::new(&peers, self.known.into_values().collect())?;
+
+        report.notes.clone_from(&self.warnings);
+        report.warnings = self.warnings;
+        for objection in self.objections {
+            if objection.kind == Kind::FalseProof {
+                report.object(objection);
+            }
+        }
+        Ok(report)
+    }
+
+    pub(super) fn peers(&self) -> Sides<&PeerId> {
+        Sides {
+            here: &self.here,
+            there: &self.there,
+        }
+    }
+
+    /// A note that something in our own database is damaged.
+    pub(super) fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            tracing::warn!("{warning}");
+            self.notes.push(warning.clone());
+            self.warnings.push(warning);
+        }
+    }
+
+    pub(super) fn object(&mut self, objection: Objection) {
+        if self.is_dismissed(&objection) {
+            self.dismissed += 1;
+        } else {
+            self.history.push(objection.text.clone());
+            self.objections.push(objection);
+        }
+    }
+
+    /// A finding about history that is not kept.
+    pub(super) fn object_for_now(&mut self, text: String) {
+        self.history.push(text);
+        self.unkept += 1;
+    }
+
+    pub(super) fn has_objected(&self, kind: Kind) -> bool {
+        self.objections
+            .iter()
+            .any(|objection| objection.kind == kind)
+    }
+
+    pub(super) fn is_dismissed(&self, objection: &Objection) -> bool {
+        self.has_dismissed(&self.id_of_objection(objection))
+    }
+
+    pub(super) fn id_of_objection(&self, objection: &Objection) -> String {
+        self.id_of(&(&objection.peer, objection.kind.name(), &objection.occasion))
+    }
+
+    pub(super) fn id_of(&self, what: &impl Serialize) -> String {
+        finding_id([&self.here, &self.there], what)
+    }
+
+    fn has_dismissed(&self, id: &str) -> bool {
+        self.known
+            .get(id)
+            .is_some_and(|row| row.dismissed_at.is_some())
+    }
+
+    pub(super) fn add_in_flight(&mut self, id: TransactionId, count: u64) {
+        self.in_flight += count;
+        if count > 0 && self.in_flight_ids.len() <= MAX_IN_FLIGHT_IDS {
+            self.in_flight_ids.push(id);
+        }
     }
 
     /// Completes a finding that has only its records and counts, and adds it.
@@ -69,20 +188,44 @@ impl Report {
         }
 
         let meaning = Meaning::of(&finding, category);
-        *self.tally.entry((category, meaning)).or_default() += 1;
-
         finding.transaction_id = finding.record().map(|record| record.transaction_id);
         finding.kind = category;
         finding.meaning = meaning.text().to_owned();
+
+        if !meaning.is_ordinary() {
+            let halves = (
+                finding.count_here,
+                finding.count_there,
+                &finding.here,
+                &finding.there,
+            );
+            let id = self.id_of(&halves);
+            if self.has_dismissed(&id) {
+                self.dismissed += 1;
+                return Ok(());
+            }
+            self.note_serious(id, &finding);
+        }
+        *self.tally.entry((category, meaning)).or_default() += 1;
 
         let file = &mut self.files[category as usize];
         serde_json::to_writer(&mut *file, &finding)?;
         writeln!(file)
     }
 
-    pub(super) fn add_unreadable(&mut self, side: Side, record: UnreadableRecord) {
-        self.unreadable_count += 1;
+    fn note_serious(&mut self, id: String, finding: &Finding) {
+        if self.known.contains_key(&id) {
+            return;
+        }
+        if self.serious.len() < MAX_OPEN_FINDINGS {
+            self.serious.push((id, finding.clone()));
+        } else {
+            self.serious_left_out += 1;
+        }
+    }
 
+    /// One that comes again, as by its time and by its ID, counts once.
+    pub(super) fn add_unreadable(&mut self, side: Side, record: UnreadableRecord) {
         let ids = &mut self.unreadable_ids[side];
         if ids.len() < MAX_UNREADABLE_IDS {
             ids.extend(
@@ -92,8 +235,14 @@ impl Report {
                     .and_then(|id| id.parse::<TransactionId>().ok()),
             );
         }
-        if self.unreadable.len() < MAX_LISTED_UNREADABLE {
-            self.unreadable.push(record);
+
+        if self.has_dismissed(&self.id_of(&record)) {
+            self.dismissed += 1;
+        } else if !self.unreadable.contains(&record) {
+            self.unreadable_count += 1;
+            if self.unreadable.len() < MAX_LISTED_UNREADABLE {
+                self.unreadable.push(record);
+            }
         }
     }
 
@@ -111,7 +260,10 @@ impl Report {
     }
 
     pub(crate) fn has_findings(&self) -> bool {
-        !self.tally.is_empty() || !self.history.is_empty() || self.unreadable_count > 0
+        !self.tally.is_empty()
+            || !self.history.is_empty()
+            || self.unreadable_count > 0
+            || !self.kept.is_empty()
     }
 
     pub(crate) fn findings(

@@ -8,8 +8,9 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
+use super::expectations::Expectations;
 use super::reconciliation::Reconciliation;
-use super::summary::{KeptFinding, StoredReport, Summary};
+use super::summary::{ListedFinding, StoredReport, Summary};
 use crate::adapters::peer_client::ManagerClient;
 use crate::adapters::store::{RunRow, Runs, Store, StoreError, report_unreadable};
 use crate::pki::LocalPeer;
@@ -109,7 +110,7 @@ impl Run {
         Ok(runs)
     }
 
-    pub(crate) async fn findings(&self, store: &Store) -> Result<Vec<KeptFinding>, StoreError> {
+    pub(crate) async fn findings(&self, store: &Store) -> Result<Vec<ListedFinding>, StoreError> {
         match store.findings_of(self.id).await? {
             Some(json) => from_json(&json),
             None => Ok(Vec::new()),
@@ -130,11 +131,12 @@ impl Run {
         &self,
         local: &LocalPeer,
         store: &Store,
+        expectations: Expectations,
         manager: impl Future<Output = Result<ManagerClient, String>>,
     ) {
         let records_read = AtomicU64::new(0);
         let outcome = tokio::select! {
-            outcome = self.reconcile(local, store, manager, &records_read) => outcome,
+            outcome = self.reconcile(local, store, expectations, manager, &records_read) => outcome,
             never = self.send_heartbeats(store, &records_read) => match never {},
         };
 
@@ -158,6 +160,7 @@ impl Run {
         &self,
         local: &LocalPeer,
         store: &Store,
+        expectations: Expectations,
         manager: impl Future<Output = Result<ManagerClient, String>>,
         records_read: &AtomicU64,
     ) -> Result<StoredReport, String> {
@@ -172,7 +175,9 @@ impl Run {
             after: self.after,
             before: self.before,
             grace: GRACE,
+            expectations,
             accept_history: false,
+            is_watched: !self.is_scheduled(),
             progress: &count_page,
         };
 
@@ -226,7 +231,7 @@ impl Run {
             self.after <= earlier.after && self.period_end() >= earlier.period_end();
         let both_are_scheduled = self.is_scheduled() && earlier.is_scheduled();
 
-        covers_its_period || both_are_scheduled || summary.serious() == 0
+        covers_its_period || both_are_scheduled || summary.unkept() == 0
     }
 
     fn has_ended(&self) -> bool {

@@ -23,19 +23,6 @@ impl Side {
             Self::There => Self::Here,
         }
     }
-
-    /// The number that marks this side's records while they are sorted.
-    pub(super) fn spool_tag(self) -> u32 {
-        self as u32
-    }
-
-    pub(super) fn from_spool_tag(tag: u32) -> Self {
-        if tag == Self::Here.spool_tag() {
-            Self::Here
-        } else {
-            Self::There
-        }
-    }
 }
 
 impl<T> Index<Side> for Sides<T> {

@@ -12,7 +12,7 @@ use crate::adapters::peer_client::UnreadableRecord;
 use crate::standards::fsc::{ServiceName, TransactionId};
 
 /// The most findings of each meaning that are kept. All are counted.
-const MAX_KEPT_FINDINGS: usize = 200;
+const MAX_LISTED_FINDINGS: usize = 200;
 
 /// A [`Report`] without its findings.
 #[derive(Serialize, Deserialize)]
@@ -27,11 +27,14 @@ pub(crate) struct Summary {
     pub(crate) unreadable_count: u64,
     pub(crate) notes: Vec<String>,
     pub(crate) tally: BTreeMap<Meaning, u64>,
+    /// How many serious findings are in this run only. `None` from release 0.1.0, which kept none apart.
+    #[serde(default)]
+    unkept: Option<u64>,
 }
 
 /// Enough of a finding to list it and look it up.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct KeptFinding {
+pub(crate) struct ListedFinding {
     pub(crate) meaning: Meaning,
     pub(crate) transaction_id: TransactionId,
     pub(crate) created_at: i64,
@@ -44,7 +47,7 @@ pub(crate) struct KeptFinding {
 pub(super) struct StoredReport {
     /// A [`Summary`].
     pub(super) summary_json: String,
-    /// A list of [`KeptFinding`]s.
+    /// A list of [`ListedFinding`]s.
     pub(super) findings_json: String,
 }
 
@@ -53,8 +56,8 @@ impl StoredReport {
     pub(super) fn of(mut report: Report) -> io::Result<Self> {
         let mut findings = Vec::new();
         for (category, meaning) in report.tally.clone().into_keys() {
-            for finding in report.examples(category, meaning, MAX_KEPT_FINDINGS)? {
-                if let Some(kept) = KeptFinding::of(&finding, meaning) {
+            for finding in report.examples(category, meaning, MAX_LISTED_FINDINGS)? {
+                if let Some(kept) = ListedFinding::of(&finding, meaning) {
                     findings.push(kept);
                 }
             }
@@ -69,7 +72,7 @@ impl StoredReport {
 
 impl Summary {
     fn of(mut report: Report) -> Self {
-        report.unreadable.truncate(MAX_KEPT_FINDINGS);
+        report.unreadable.truncate(MAX_LISTED_FINDINGS);
 
         // A meaning belongs to one category, so no two counts have to be added up.
         let mut tally = BTreeMap::new();
@@ -86,6 +89,7 @@ impl Summary {
             unreadable_count: report.unreadable_count,
             notes: report.notes,
             tally,
+            unkept: Some(report.unkept),
         }
     }
 
@@ -98,6 +102,11 @@ impl Summary {
             .sum()
     }
 
+    /// The serious findings that are not among those that are kept until somebody dismisses them.
+    pub(crate) fn unkept(&self) -> u64 {
+        self.unkept.unwrap_or_else(|| self.serious())
+    }
+
     /// All other findings, with those about checkpoints and about records that cannot be read.
     pub(crate) fn serious(&self) -> u64 {
         let about_calls: u64 = self.tally.values().sum();
@@ -105,7 +114,7 @@ impl Summary {
     }
 }
 
-impl KeptFinding {
+impl ListedFinding {
     fn of(finding: &Finding, meaning: Meaning) -> Option<Self> {
         let record = finding.record()?;
         Some(Self {

@@ -17,7 +17,7 @@ use crate::adapters::net::Limits;
 use crate::adapters::proxy::{Protocol, Upstream};
 use crate::adapters::store::Log;
 use crate::app::cli::reconciliation_output;
-use crate::logic::audit::reconcile::Reconciliation;
+use crate::logic::audit::reconcile::{Expectations, Reconciliation};
 use crate::logic::audit::{CheckpointSigner, Sealer};
 use crate::logic::decision_log::{Auditor, DecisionLog, WayIn};
 use crate::logic::txlog::RecordStream;
@@ -173,7 +173,9 @@ async fn show_reconciliation(group: &Group) -> anyhow::Result<()> {
         after: None,
         before: None,
         grace: Duration::ZERO,
+        expectations: Expectations::default(),
         accept_history: false,
+        is_watched: true,
         progress: &|_| {},
     };
     let mut report = reconciliation.run().await?;
