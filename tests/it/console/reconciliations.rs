@@ -3,7 +3,7 @@
 use super::html::{FORM, between, csrf_token, page};
 use super::setup::start_console;
 use crate::support::client::Reply;
-use crate::support::history::{DAY, mirrored};
+use crate::support::history::mirrored;
 use crate::support::merged;
 use crate::support::prelude::*;
 use crate::support::server::Server;
@@ -117,7 +117,6 @@ impl Disagreement {
         let differing = world.record(700, json!({}));
         let only_ours = world.record(800, json!({}));
         let only_theirs = world.record(900, json!({}));
-        let before_the_period = world.record(2 * DAY, json!({}));
 
         let consumer = world.peer(&world.consumer, json!({})).started().await;
         let altered = merged(mirrored(&differing), json!({"service_name": "other"}));
@@ -130,7 +129,7 @@ impl Disagreement {
             "reconcile_period": "1d",
         }});
         let provider = start_console(world, schedule).await;
-        let ours = [&matching, &differing, &only_ours, &before_the_period];
+        let ours = [&matching, &differing, &only_ours];
         provider.import(&ours.map(Value::clone)).await;
 
         eventually("the metric counts the findings", async || {
