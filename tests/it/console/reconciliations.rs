@@ -56,7 +56,7 @@ async fn a_finding_outlasts_a_run_over_another_period_and_a_run_that_fails(kind:
     let started = start_run(provider, &long_ago).await;
     eventually("that run is done", async || {
         let run = page(provider, started.header("location")).await;
-        run.contains("Nothing to compare")
+        run.contains("Calls that match")
     })
     .await;
     assert!(page(provider, "/").await.contains("serious: 2"));
