@@ -10,10 +10,10 @@ from proofs import proofs
 from refusals import refusals
 from rig import Rig
 from upkeep import upkeep
+from witness import witness
 
-PARTS = {
-    part.__name__: part for part in (throughput, setups, writer, decisions, history, proofs, upkeep, refusals, soak)
-}
+ALL = (throughput, setups, writer, decisions, history, proofs, witness, upkeep, refusals, soak)
+PARTS = {part.__name__: part for part in ALL}
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} [default: all]")

@@ -102,3 +102,5 @@ mod traffic;
 mod unreadable_records;
 #[cfg(feature = "cli")]
 mod watching;
+#[cfg(feature = "cli")]
+mod witnessing;

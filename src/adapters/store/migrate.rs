@@ -44,10 +44,11 @@ const MIGRATIONS: &[Migration] = migrations![
     "0009_revocation_lists",
     "0010_signers",
     "0011_tree_blocks",
+    "0012_time_stamps",
+    "0013_kept_findings",
     "0014_seal_marks",
     "0015_journal",
     "0016_cursors_and_verification",
-    "0012_time_stamps",
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.

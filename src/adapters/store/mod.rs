@@ -77,11 +77,13 @@ mod counts;
 mod deliveries;
 mod journal;
 mod kept_checkpoints;
+mod kept_findings;
 mod leases;
 mod leaves;
 mod losses;
 mod partners;
 mod purge_floors;
+mod reconciliation_places;
 mod reconciliations;
 mod retention;
 mod revocation_lists;
@@ -114,6 +116,8 @@ pub(crate) use journal::{
     Act, Actor, Author, Deed, Holding, Holdings, JournalEntry, JournalQuery, JournalRow,
     JournalSnapshot, StoredSignature, digest,
 };
+pub(crate) use kept_checkpoints::KeptCheckpoint;
+pub(crate) use kept_findings::{Dismissal, FindingRow, Findings};
 pub(crate) use leaves::LeafSource;
 pub(crate) use location::Location;
 pub(crate) use log::Log;

@@ -30,6 +30,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE (secret) ON cursor_key",
     "SELECT, INSERT, UPDATE ON verifications",
     "SELECT, INSERT, UPDATE ON seal_marks",
+    "SELECT, INSERT, UPDATE, DELETE ON kept_findings, reconciliation_places",
 ];
 
 /// What it needs besides to apply a retention period.

@@ -35,6 +35,7 @@ pub(super) enum Command {
     Prove(commands::Prove),
     VerifyEvidence(commands::VerifyEvidence),
     Reconcile(commands::Reconcile),
+    Findings(commands::Findings),
     Verify(commands::Verify),
     Rebuild(commands::Rebuild),
     Checkpoint(commands::ExportCheckpoint),
@@ -65,6 +66,7 @@ impl Command {
             Self::Prove(command) => command.run().await,
             Self::VerifyEvidence(command) => command.run(),
             Self::Reconcile(command) => command.run().await,
+            Self::Findings(command) => command.run().await,
             Self::Verify(command) => command.run().await,
             Self::Rebuild(command) => command.run().await,
             Self::Checkpoint(command) => command.run().await,
@@ -80,10 +82,7 @@ impl Command {
 
     /// These commands are run for their verdict. One that was cut off by a closed pipe must not pass for a good one.
     pub(super) fn must_finish_its_output(&self) -> bool {
-        matches!(
-            self,
-            Self::Check(_) | Self::Reconcile(_) | Self::Verify(_) | Self::VerifyEvidence(_)
-        )
+matches!(self, Self::Check(_) | Self::Reconcile(_) | Self::Findings(_) | Self::Verify(_) | Self::VerifyEvidence(_))
     }
 }
 

@@ -10,8 +10,7 @@ use http::header::CONTENT_TYPE;
 
 use super::frame::frame;
 use super::pages::{
-    contracts, decisions, journal, language_switch, overview, reconciliations, records, search,
-    sign_in, transaction,
+contracts, decisions, finding, journal, language_switch, overview, reconciliations, records, search, sign_in, transaction,
 };
 use crate::listeners::admin::Admin;
 use crate::standards::fsc::{ErrorCode, Refusal};
@@ -36,6 +35,11 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
             "/reconciliations",
             get(reconciliations::list).post(reconciliations::start),
         )
+        .route(
+            "/reconciliations/finding",
+            get(finding::show).post(finding::dismiss),
+        )
+        .route("/reconciliations/finding.json", get(finding::download))
         .route("/reconciliations/{id}", get(reconciliations::show))
         .route("/contracts", get(contracts::list))
         .route("/contracts/{hash}", get(contracts::show))

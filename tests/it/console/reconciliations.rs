@@ -3,7 +3,7 @@
 use super::html::{FORM, between, csrf_token, page};
 use super::setup::start_console;
 use crate::support::client::Reply;
-use crate::support::history::{DAY, mirrored};
+use crate::support::history::mirrored;
 use crate::support::merged;
 use crate::support::prelude::*;
 use crate::support::server::Server;
@@ -56,7 +56,7 @@ async fn a_finding_outlasts_a_run_over_another_period_and_a_run_that_fails(kind:
     let started = start_run(provider, &long_ago).await;
     eventually("that run is done", async || {
         let run = page(provider, started.header("location")).await;
-        run.contains("Nothing to compare")
+        run.contains("Calls that match")
     })
     .await;
     assert!(page(provider, "/").await.contains("serious: 2"));
@@ -67,6 +67,36 @@ async fn a_finding_outlasts_a_run_over_another_period_and_a_run_that_fails(kind:
     })
     .await;
     assert_eq!(findings(provider, "serious").await, 2.0);
+}
+
+#[tokio::test]
+async fn a_kept_finding_is_downloaded_and_dismissed_with_a_reason() {
+    let world = World::new().await;
+    let provider = &Disagreement::found_by_the_schedule(&world).await.provider;
+
+    let list = page(provider, "/reconciliations").await;
+    let id = between(&list, "/reconciliations/finding?id=", "\"")[0];
+    let download = provider.admin(&format!("/reconciliations/finding.json?id={id}"));
+    assert_eq!(download.send().await.ok().json()["finding"]["id"], id);
+
+    let target = format!("/reconciliations/finding?id={id}");
+    let csrf = csrf_token(&page(provider, &target).await).to_owned();
+    for (fields, status) in [
+        ("reason=x".to_owned(), 403),
+        (format!("csrf={csrf}&reason="), 400),
+        (format!("csrf={csrf}&reason=<b>explained"), 303),
+    ] {
+        let call = provider.admin("/reconciliations/finding");
+        let reply = call.post(FORM, format!("id={id}&{fields}")).send().await;
+        assert_eq!(reply.status, status, "{fields}");
+    }
+
+    let dismissed = page(provider, &target).await;
+    assert!(dismissed.contains("explained") && !dismissed.contains("<b>explained"));
+    eventually("one finding is left", async || {
+        findings(provider, "serious").await == 1.0
+    })
+    .await;
 }
 
 #[tokio::test]
@@ -87,7 +117,6 @@ impl Disagreement {
         let differing = world.record(700, json!({}));
         let only_ours = world.record(800, json!({}));
         let only_theirs = world.record(900, json!({}));
-        let before_the_period = world.record(2 * DAY, json!({}));
 
         let consumer = world.peer(&world.consumer, json!({})).started().await;
         let altered = merged(mirrored(&differing), json!({"service_name": "other"}));
@@ -100,7 +129,7 @@ impl Disagreement {
             "reconcile_period": "1d",
         }});
         let provider = start_console(world, schedule).await;
-        let ours = [&matching, &differing, &only_ours, &before_the_period];
+        let ours = [&matching, &differing, &only_ours];
         provider.import(&ours.map(Value::clone)).await;
 
         eventually("the metric counts the findings", async || {
