@@ -41,7 +41,7 @@ async fn damaged_records_stop_neither_sealing_nor_paging_nor_purging(kind: Kind)
 
     let verified = peer.run(&["verify"]).await.exits(1).stdout;
     assert_eq!(
-        verified.matches("FINDING").count(),
+        verified.matches("cannot be read").count(),
         damages.len(),
         "{verified}"
     );
