@@ -29,7 +29,7 @@ def time_proofs(rig: Rig, provider: Peer, reader: str, name: str) -> None:
             raise RuntimeError(f"{target} gave {body[:500]!r}")
         return body
 
-    size = 512 * int(sql(provider.url, f"{BLOCKS} WHERE tree = 'peer:{reader}'"))
+    size = 1024 * int(sql(provider.url, f"{BLOCKS} WHERE tree = 'peer:{reader}'"))
     for index in random.Random(1).sample(range(1, size), REPEATS):
         [proved] = json.loads(get("inclusion by index", f"proof?index={index}"))["records"]
         transaction = uuid.UUID(proved["record"]["transaction_id"])

@@ -1,4 +1,4 @@
--- A few hashes for each 512 leaves of a Peer's tree or of the decisions, so that a proof reads one block and not the
+-- A few hashes for each 1,024 leaves of a Peer's tree or of the decisions, so that a proof reads one block and not the
 -- log. Each proof is checked against the signed checkpoint, and missing rows are made again.
 CREATE TABLE tree_blocks (
     tree          text   NOT NULL,

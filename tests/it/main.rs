@@ -88,6 +88,7 @@ mod read_back;
 mod reconcile;
 #[cfg(feature = "cli")]
 mod restricted_role;
+#[cfg(feature = "cli")]
 mod retention;
 #[cfg(feature = "cli")]
 mod retention_wait;
@@ -99,6 +100,7 @@ mod seals;
 mod settings;
 #[cfg(feature = "cli")]
 mod traffic;
+#[cfg(feature = "cli")]
 mod unreadable_records;
 #[cfg(feature = "cli")]
 mod watching;

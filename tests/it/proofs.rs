@@ -9,12 +9,12 @@ use crate::support::prelude::*;
 
 on_both_stores!(proofs_hold_across_blocks_a_purge_and_a_lost_index);
 
-/// Five whole blocks and a part of one.
-const RECORDS: usize = 2700;
+/// Three whole blocks and a part of one.
+const RECORDS: usize = 3300;
 /// They end within the second block.
-const OLD_RECORDS: usize = 700;
+const OLD_RECORDS: usize = 1100;
 /// At and around the edges of blocks, of the cut and of the tree.
-const PLACES: [usize; 12] = [0, 1, 511, 512, 699, 700, 701, 1024, 2047, 2048, 2560, 2699];
+const PLACES: [usize; 11] = [0, 1, 1023, 1024, 1099, 1100, 1101, 2047, 2048, 3072, 3299];
 
 /// A provider, and the consumer's tree as it must be there.
 struct Proved {
@@ -36,7 +36,7 @@ async fn proofs_hold_across_blocks_a_purge_and_a_lost_index(kind: Kind) {
     // As in a log that release 0.1.0 has sealed, and then with a gap.
     let count = "SELECT count(*) FROM tree_blocks";
     let stored = proved.provider.database.number(count);
-    for lost in ["true", "number = 2"] {
+    for lost in ["true", "number = 1"] {
         proved.provider.kill();
         proved
             .provider
@@ -67,7 +67,7 @@ async fn a_changed_row_gets_no_proof_and_harms_no_other_block() {
     call.send()
         .await
         .refused(503, "MANAGER", "ERROR_CODE_UNAVAILABLE");
-    proved.assert_proof_of(600).await;
+    proved.assert_proof_of(1200).await;
 }
 
 #[tokio::test]

@@ -90,9 +90,9 @@ mod revocation_lists;
 mod seal_marks;
 mod seals;
 mod signers;
+mod time_stamps;
 #[cfg(feature = "cli")]
 mod verifications;
-mod time_stamps;
 
 pub(crate) use claimant::Claimant;
 pub(crate) use contract_changes::{

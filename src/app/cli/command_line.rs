@@ -82,7 +82,14 @@ impl Command {
 
     /// These commands are run for their verdict. One that was cut off by a closed pipe must not pass for a good one.
     pub(super) fn must_finish_its_output(&self) -> bool {
-matches!(self, Self::Check(_) | Self::Reconcile(_) | Self::Findings(_) | Self::Verify(_) | Self::VerifyEvidence(_))
+        matches!(
+            self,
+            Self::Check(_)
+                | Self::Reconcile(_)
+                | Self::Findings(_)
+                | Self::Verify(_)
+                | Self::VerifyEvidence(_)
+        )
     }
 }
 

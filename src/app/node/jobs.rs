@@ -10,9 +10,9 @@ use crate::adapters::store::Log;
 use crate::app::config::Config;
 use crate::listeners::admin::{ExportFindings, ReconcileOnSchedule};
 use crate::logic::audit::PurgeJob;
-use crate::logic::audit::watch::{ExportStanding, KeepCheckpoints, VerifyJob, VerifySettings};
-use crate::logic::audit::journal::{Journal, KeepJournal};
 use crate::logic::audit::evidence::StampCheckpoints;
+use crate::logic::audit::journal::{Journal, KeepJournal};
+use crate::logic::audit::watch::{ExportStanding, KeepCheckpoints, VerifyJob, VerifySettings};
 use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,

@@ -4,8 +4,8 @@
 
 mod access;
 mod contracts;
-mod journal;
 mod evidence;
+mod journal;
 mod logs;
 mod reconciliations;
 mod router;

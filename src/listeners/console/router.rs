@@ -10,7 +10,8 @@ use http::header::CONTENT_TYPE;
 
 use super::frame::frame;
 use super::pages::{
-contracts, decisions, finding, journal, language_switch, overview, reconciliations, records, search, sign_in, transaction,
+    contracts, decisions, finding, journal, language_switch, overview, reconciliations, records,
+    search, sign_in, transaction,
 };
 use crate::listeners::admin::Admin;
 use crate::standards::fsc::{ErrorCode, Refusal};

@@ -6,8 +6,8 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use super::checkpoint::{Checkpoint, KeptCheckpoint};
-use super::journal::Journal;
 use super::error::SealError;
+use super::journal::Journal;
 use super::signer::CheckpointSigner;
 use crate::adapters::store::Log;
 use crate::support::text;
@@ -24,7 +24,6 @@ pub(crate) struct CheckpointFile {
     /// Why a file that has just been made lacks the journal.
     pub(crate) broken_journal: Option<String>,
 }
-
 
 impl CheckpointFile {
     /// The latest checkpoints, with their signatures checked. `None` while nothing has been sealed.
@@ -65,7 +64,8 @@ impl CheckpointFile {
         let signed: BTreeMap<String, String> = serde_json::from_str(&json)
             .map_err(|error| io::Error::other(format!("{WRONG_FILE}: {error}")))?;
 
-        let is_known = |name: &str| name == Journal::NAME || Log::BOTH.iter().any(|log| log.name() == name);
+        let is_known =
+            |name: &str| name == Journal::NAME || Log::BOTH.iter().any(|log| log.name() == name);
         let all_are_checkpoints = signed
             .iter()
             .all(|(name, jws)| is_known(name) && Checkpoint::claimed(jws).is_ok());
@@ -98,7 +98,9 @@ impl CheckpointFile {
 
     /// Those of the journal in all these files.
     pub(crate) fn of_journal(files: &[Self]) -> Vec<KeptCheckpoint<'_>> {
-        let kept = files.iter().filter_map(|file| file.checkpoint_of(Journal::NAME));
+        let kept = files
+            .iter()
+            .filter_map(|file| file.checkpoint_of(Journal::NAME));
         kept.collect()
     }
 

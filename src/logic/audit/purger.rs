@@ -10,7 +10,6 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::vanished_seals::require_seals_in_place;
 use super::checkpoint::{Checkpoint, Cut};
 use super::error::SealError;
 use super::expired::Expired;
@@ -18,6 +17,7 @@ use super::forest::GrowingTree;
 use super::retention::Period;
 use super::seals::Seals;
 use super::signer::{CheckpointSigner, OpenedCheckpoint};
+use super::vanished_seals::require_seals_in_place;
 use crate::adapters::store::{
     Act, Actor, Deed, JournalEntry, JournalQuery, Log, NewSeals, Store, StoreError,
 };

@@ -12,9 +12,9 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoint::Checkpoint;
+use super::derived::DerivedFindings;
 use super::error::SealError;
 use super::forest::{Forest, GrowingTree};
-use super::derived::DerivedFindings;
 use super::rows::commit_time;
 use super::survey::Ground;
 use super::tree::encode;
@@ -163,7 +163,9 @@ impl Replay {
             self.unreadable.look_at(row);
             self.forest.push(row);
         }
-        self.derived.check_batch(store, log, reached, &rows, &mut self.forest).await?;
+        self.derived
+            .check_batch(store, log, reached, &rows, &mut self.forest)
+            .await?;
 
         self.checked += rows.len() as u64;
         Ok(rows.len() as u64)
@@ -244,7 +246,6 @@ impl Replay {
         self.unreadable.add_to(report);
     }
 
-
     fn check_trees_of_peers(&self, report: &mut Verification) {
         for (peer, replayed) in &self.forest.peers {
             if self.goals_of_peers.get(peer) != Some(&TreeEnd::of(replayed)) {
@@ -264,7 +265,6 @@ impl TreeEnd {
         }
     }
 }
-
 
 /// What happened between two milestones. `sealed` is `None` if the later of them covers fewer rows than the earlier.
 fn describe_change(sealed: Option<u64>, found: u64) -> String {

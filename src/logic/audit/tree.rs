@@ -14,7 +14,7 @@ const NODE_PREFIX: u8 = 1;
 const SIZE_LIMIT: u64 = 1 << 53;
 
 /// Hashes are stored for each run of this many leaves. Fewer would take more disk, and more would make proofs slower.
-pub(super) const BLOCK_LEAVES: u64 = 512;
+pub(super) const BLOCK_LEAVES: u64 = 1024;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Written", into = "Written")]

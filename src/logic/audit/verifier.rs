@@ -3,10 +3,10 @@
 //! A *pass* has three parts: a [`Survey`] of the seals, a [`Replay`] of the rows in steps, and a conclusion.
 //! `kerfstok verify` does them in one go. `serve` does the same three slowly, in `watch/verify_job.rs`.
 
-use super::derived::check_whole_log;
-use super::proofs::Pace;
 use super::checkpoint_file::CheckpointFile;
+use super::derived::check_whole_log;
 use super::error::SealError;
+use super::proofs::Pace;
 use super::replay::{Replay, Step};
 use super::retention::Period;
 use super::signer::CheckpointSigner;

@@ -8,7 +8,7 @@ use crate::support::postgres::psql;
 use crate::support::prelude::*;
 
 /// Enough for one block of hashes.
-const RECORDS: i64 = 515;
+const RECORDS: i64 = 1027;
 
 pub(super) async fn filled_office(world: &World) -> Office {
     let key_file = world.folder.path().join("mask.key");

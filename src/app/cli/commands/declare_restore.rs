@@ -37,7 +37,9 @@ impl DeclareRestore {
         let signer = open::checkpoint_signer(&config).await?;
         Sealer::new(signer.clone()).declare_restore(reason).await?;
         let user = open::current_user().into();
-        Journal::new(signer.clone()).declare_restore(reason, &user).await?;
+        Journal::new(signer.clone())
+            .declare_restore(reason, &user)
+            .await?;
         open::existing_store(&config)
             .await?
             .ask_partners_again()

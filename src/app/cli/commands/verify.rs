@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use anyhow::ensure;
 use clap::Args;
 
-use crate::logic::audit::journal::Journal;
 use crate::adapters::export::{Cell, Column, Exporter, Format, Listed};
 use crate::adapters::store::Log;
 use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::cli::terminal::{buffered_stdout, progress_counter};
+use crate::logic::audit::journal::Journal;
 use crate::logic::audit::watch::ManualPass;
 use crate::logic::audit::{CheckpointFile, CheckpointFolder, Verification, Verifier};
 use crate::support::text::printable;
@@ -86,7 +86,11 @@ impl Verify {
             }
             reports.push(report);
         }
-        reports.push(of_journal);
+
+        // Programs that were written before there was a journal expect two logs while all is well.
+        if self.format == Format::Table || !of_journal.findings.is_empty() {
+            reports.push(of_journal);
+        }
         counter.finish_and_clear();
 
         print(&reports, self.format)?;

@@ -2,8 +2,8 @@
 
 pub(super) mod contracts;
 pub(super) mod decisions;
-pub(super) mod journal;
 pub(super) mod finding;
+pub(super) mod journal;
 pub(super) mod language_switch;
 pub(super) mod overview;
 pub(super) mod problem;

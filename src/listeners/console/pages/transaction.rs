@@ -182,8 +182,8 @@ async fn check_seals(
     let signer = &admin.checkpoint_signer;
 
     let mut verdict = None;
-    if let Some(end) = records.end {
-        verdict = Some(check_records(signer, &records.records, end.position).await?);
+    if let Some(last_position) = records.end.and_then(|end| end.plain_position()) {
+        verdict = Some(check_records(signer, &records.records, last_position).await?);
     }
     if !decisions.decisions.is_empty() {
         verdict = verdict.max(Some(check_decisions(signer, decisions).await?));

@@ -68,7 +68,12 @@ impl DerivedFindings {
     pub(crate) fn about_rows(&self) -> Vec<String> {
         let kinds = self.0.iter().filter(|(problem, _)| *problem != WRONG_BLOCK);
         kinds
-            .map(|(problem, seen)| format!("{problem}, first at position {}; {CURE}", seen.first_position))
+            .map(|(problem, seen)| {
+                format!(
+                    "{problem}, first at position {}; {CURE}",
+                    seen.first_position
+                )
+            })
             .collect()
     }
 

@@ -50,7 +50,11 @@ impl Journal {
         let restored_at = restore.map(|restore| restore.at);
 
         let mut kept = Vec::new();
-        for KeptCheckpoint { jws, yields_to_restore } in kept_elsewhere {
+        for KeptCheckpoint {
+            jws,
+            yields_to_restore,
+        } in kept_elsewhere
+        {
             let signed_at = Checkpoint::claimed(jws).ok().map(|claimed| claimed.iat);
             if *yields_to_restore && restored_at >= signed_at {
                 continue;

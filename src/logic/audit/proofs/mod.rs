@@ -1,6 +1,6 @@
 //! Proofs of RFC 6962: that a row is in a signed tree, and that a tree extends an earlier one.
 //!
-//! The sealer stores a few hashes for each block of 512 leaves. The [`Prover`] hashes the one block that a proof runs
+//! The sealer stores a few hashes for each block of 1,024 leaves. The [`Prover`] hashes the one block that a proof runs
 //! through, and takes the rest from those. Each proof is checked against the checkpoint before it is given out, so what
 //! is stored can make a proof fail, and cannot make it lie.
 
@@ -23,8 +23,7 @@ pub(crate) use prover::Prover;
 pub(crate) use {
     catch_up::{Pace, index_all_trees},
     error::ProofError,
-    paths::Path,
-    proved::{Consistency, Inclusion, ProvedDecisions, ProvedRecord, ProvedRecords, leaf_hash},
+    proved::{Inclusion, ProvedDecisions, ProvedRecord, ProvedRecords},
     prover::MAX_PROVED_RECORDS,
     remote::RemoteProver,
 };

@@ -62,7 +62,7 @@ impl Path {
     }
 
     /// Whether `later` is `earlier` with more leaves.
-    #[cfg(any(test, feature = "cli"))]
+    #[cfg(test)]
     pub(crate) fn proves_consistency(&self, earlier: &Tree, later: &Tree) -> bool {
         if earlier.size() == 0 {
             return self.0.is_empty();

@@ -1,6 +1,6 @@
 //! Asks another Peer's Manager for proofs in our tree there. Whoever asks checks the checkpoint, and then the proofs.
 
-use super::proved::{Consistency, ProvedRecords};
+use super::proved::ProvedRecords;
 use crate::adapters::peer_client::{ManagerClient, ManagerError};
 use crate::standards::fsc::TransactionId;
 
@@ -30,15 +30,6 @@ impl RemoteProver<'_> {
     pub(crate) async fn leaf(&self, index: u64) -> Result<Option<ProvedRecords>, ManagerError> {
         self.0
             .get_addition(&format!("/logs/proof?index={index}"))
-            .await
-    }
-
-    pub(crate) async fn consistency(
-        &self,
-        earlier: u64,
-    ) -> Result<Option<Consistency>, ManagerError> {
-        self.0
-            .get_addition(&format!("/logs/consistency?size={earlier}"))
             .await
     }
 }

@@ -193,10 +193,18 @@ impl<'a> SignedTree<'a> {
             .saturating_mul(BLOCK_LEAVES)
             .min(self.checkpoint.tree.size());
 
+        // Without an end, each of a Peer's routes would be read for a whole block's worth.
+        let stored = self
+            .store
+            .tree_blocks(&self.checkpoint.name, vec![number])
+            .await?;
+        let last_position = stored.first().map_or(i64::MAX, |block| block.last_position);
+        let last_position = last_position.min(self.checkpoint.position);
+
         let mut hasher = LeafHasher::default();
         let mut leaves = Vec::new();
         while index < end {
-            let positions = after.saturating_add(1)..=self.checkpoint.position;
+            let positions = after.saturating_add(1)..=last_position;
             let rows = self
                 .store
                 .leaves(self.source, positions, (end - index) as usize)

@@ -10,7 +10,7 @@ use crate::logic::audit::proofs::{ProvedRecord, RemoteProver};
 use crate::logic::audit::tree::Tree;
 use crate::standards::fsc::{Order, Query, Record};
 
-/// How many old records each run picks. A Manager reads 512 records for each proof, and fails if one has changed.
+/// How many old records each run picks. A Manager reads 1,024 records for each proof, and fails if one has changed.
 const SPOT_CHECKS: usize = 4;
 /// How many pages are searched for the record that a bookmark is to follow.
 const MAX_SEARCHED_PAGES: usize = 20;

@@ -11,13 +11,13 @@
 
 use std::time::{Duration, Instant};
 
-use crate::logic::audit::journal::Journal;
-use crate::logic::audit::checkpoint_file::CheckpointFile;
-use crate::logic::audit::proofs::Pace;
 use super::standing::{Rest, Standing, StoredStanding};
 use crate::adapters::store::Log;
+use crate::logic::audit::checkpoint_file::CheckpointFile;
 use crate::logic::audit::checkpoint_folder::{CheckpointFolder, FolderContents};
 use crate::logic::audit::error::SealError;
+use crate::logic::audit::journal::Journal;
+use crate::logic::audit::proofs::Pace;
 use crate::logic::audit::replay::{Replay, Step};
 use crate::logic::audit::retention::Period;
 use crate::logic::audit::signer::CheckpointSigner;
@@ -132,7 +132,7 @@ impl VerifyJob {
         let started_at = replay.started_at;
         let verifier = Verifier::new(self.signer.clone());
         let conclusion = verifier.conclude(self.log, survey, replay, Pace::Background);
-let mut findings = conclusion.await?.findings;
+        let mut findings = conclusion.await?.findings;
 
         // A file that could not be read may be the very one that showed a rollback.
         if !surveyed.is_complete {
@@ -169,7 +169,9 @@ let mut findings = conclusion.await?.findings;
         let mut survey = Survey::make(&self.signer, self.log, &kept.files, retention).await?;
         if self.log == Log::Records {
             let journal = Journal::new(self.signer.clone());
-            let report = journal.verify(&CheckpointFile::of_journal(&kept.files)).await?;
+            let report = journal
+                .verify(&CheckpointFile::of_journal(&kept.files))
+                .await?;
             survey.report.add_findings_of_journal(&report);
         }
 
