@@ -262,6 +262,11 @@ fn distrust_for(
             };
             Distrust::Invalid(format!("its extended key usage lacks {purpose}"))
         }
+        // Mostly a root of the same name as the right one.
+        webpki::Error::InvalidSignatureForPublicKey => Distrust::Invalid(
+            "the CA that it names, among the trust anchors or in its chain, has not signed it"
+                .into(),
+        ),
         other => Distrust::Invalid(other.to_string()),
     }
 }

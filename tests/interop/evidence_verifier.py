@@ -132,7 +132,8 @@ def check_halves(evidence: Json, root: x509.Certificate) -> tuple[list[Json], st
 
 
 def agree(one: Json, other: Json) -> bool:
-    is_same = all(one.get(name) == other.get(name) for name in ("trace_id", "additional_data"))
+    traces = {record["trace_id"] for record in (one, other) if "trace_id" in record}
+    is_same = len(traces) < 2 and one.get("additional_data") == other.get("additional_data")
     return is_same and bool(abs(one["created_at"] - other["created_at"]) <= 900)
 
 

@@ -114,6 +114,21 @@ async fn a_forged_place_or_kept_checkpoint_does_not_count(kind: Kind) {
 }
 
 #[tokio::test]
+async fn a_place_that_is_removed_makes_the_next_run_compare_everything() {
+    let pair = Pair::with_calls(World::new().await, 3).await;
+    pair.run(&LAST_HOUR).await.exits(0);
+    let lost = pair.world.record(90 * DAY, json!({}));
+    pair.add(&[&lost], &[]).await;
+
+    pair.consumer
+        .database
+        .tamper("DELETE FROM reconciliation_places");
+
+    let report = pair.run(&LAST_HOUR).await.exits(1).json();
+    assert_eq!(listed(&report, "only_here"), ids(&[lost]));
+}
+
+#[tokio::test]
 async fn halves_are_found_on_either_side_of_the_place() {
     let pair = Pair::with_calls(World::new().await, 3).await;
     let [early, far_apart] = [(); 2].map(|()| pair.world.record(50 * DAY, json!({})));

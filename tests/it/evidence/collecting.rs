@@ -54,6 +54,23 @@ async fn a_call_is_proved_and_nothing_of_another(kind: Kind) {
 }
 
 #[tokio::test]
+async fn a_trace_that_only_one_half_has_is_no_disagreement() {
+    let world = World::new().await;
+    let pair = Pair::start(&world, json!({})).await;
+    let record = world.record(9, json!({}));
+    let trace =
+        json!({"trace_id": "4bf92f3577b34da6a3ce929d0e0e4736", "span_id": "00f067aa0ba902b7"});
+    pair.consumer
+        .import(&[merged(mirrored(&record), trace)])
+        .await;
+    pair.provider.import(std::slice::from_ref(&record)).await;
+
+    let evidence = pair.prove(&record, &[]).await.exits(0).json();
+
+    verdict(&world, &evidence, &[], 0, AGREE).await;
+}
+
+#[tokio::test]
 async fn our_half_is_given_when_theirs_is_not_to_be_had() {
     let world = World::new().await;
     let mut pair = Pair::start(&world, json!({})).await;

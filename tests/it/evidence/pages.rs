@@ -21,6 +21,11 @@ async fn decisions_are_proved_and_only_proved_rows_are_called_sealed(kind: Kind)
         office.submit(decision(attributes)).await.ok();
     }
 
+    // A call to another Peer under the same ID, which was denied and so has no record.
+    let subject = json!({"subject": {"properties": {"grant_hash": "$1$3$other"}}});
+    let denied = json!({"attributes": {"adl.fsc.transaction_id": id}, "body": {"adl.core.request": subject}});
+    office.submit(decision(denied)).await.ok();
+
     assert_lacks(&peer.run(&["prove", id]).await.exits(0).stdout, "anouk");
     assert_eq!(peer.database.number(READINGS), 0);
     let mut evidence = peer

@@ -29,6 +29,15 @@ pub(super) struct Half {
     pub(super) records: Vec<Record>,
 }
 
+impl Half {
+    /// A call that an Outway's PDP has denied has no record, and may still share its Transaction ID with this one.
+    pub(super) fn is_other_call_in(&self, decision: &Json) -> bool {
+        let subject = &decision["body"]["adl.core.request"]["subject"];
+        let grant = subject["properties"]["grant_hash"].scalar();
+        grant.is_some_and(|grant| grant != self.call.grant.as_str())
+    }
+}
+
 impl Evidence {
     /// How to read a Peer ID, for a reader who has not said so.
     ///
@@ -190,6 +199,9 @@ impl Checker {
             if Facets::of(&json).transaction_id != Some(id.to_string()) {
                 return Err("a decision is about another transaction".into());
             }
+            if half.is_other_call_in(&json) {
+                return Err("a decision is about a call under another grant".into());
+            }
         }
 
         let count = excerpt.entries.len();
@@ -282,7 +294,8 @@ fn compare(halves: &[Half], report: &mut Report) -> Result<(), String> {
 }
 
 fn agree(one: &Record, other: &Record) -> bool {
-    let trace_id = |record: &Record| record.trace.map(|trace| trace.trace_id);
+    // A client can have its trace removed between the gateways, so only two traces can contradict each other.
+    let traces = one.trace.zip(other.trace);
     // What is sealed is the canonical form, in which 1 and 1.0 are the same.
     let data = |record: &Record| {
         let data = record
@@ -293,6 +306,6 @@ fn agree(one: &Record, other: &Record) -> bool {
     };
 
     one.created_at.abs_diff(other.created_at) <= MAX_SECONDS_APART
-        && trace_id(one) == trace_id(other)
+        && traces.is_none_or(|(one, other)| one.trace_id == other.trace_id)
         && data(one) == data(other)
 }

@@ -14,6 +14,7 @@ use crate::logic::audit::proofs::{
     ProvedDecisions, ProvedRecord, ProvedRecords, Prover, RemoteProver,
 };
 use crate::logic::decision_log::{Auditor, DecisionLog};
+use crate::standards::adl::Json;
 use crate::standards::adl::{DecisionPage, DecisionParameters, DecisionQuery};
 use crate::standards::fsc::{PeerId, Query, Record};
 
@@ -306,6 +307,9 @@ impl<S: Sources> Collection<'_, S> {
     ) -> Result<Excerpt<ProvedDecision>, String> {
         let mut entries = Vec::new();
         for (decision, inclusion) in page.decisions.iter().zip(proved.inclusions) {
+            if Json::parse(decision.sealed_text()).is_ok_and(|json| half.is_other_call_in(&json)) {
+                continue;
+            }
             entries.extend(inclusion.map(|inclusion| ProvedDecision {
                 decision: decision.sealed_text().to_owned(),
                 inclusion,

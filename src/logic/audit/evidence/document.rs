@@ -77,7 +77,9 @@ impl Evidence {
 
         let Exact(written) = serde_json::from_str(&text).map_err(|error| error.to_string())?;
         if written["format"] != FORMAT {
-            return Err(format!("its `format` is not {FORMAT}"));
+            return Err(format!(
+                "its `format` is not {FORMAT}, so it is not from `kerfstok prove`"
+            ));
         }
 
         let evidence: Self = serde_json::from_str(&text).map_err(|error| error.to_string())?;

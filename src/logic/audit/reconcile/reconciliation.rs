@@ -128,7 +128,8 @@ impl Reconciliation<'_> {
         let mut place = Place::default();
         let mut is_lost = false;
         match Place::load(self.store, self.local, &peers).await? {
-            Loaded::Nothing => {}
+            // An earlier run has kept a checkpoint. Its place has been removed, or it was of release 0.1.0.
+            Loaded::Nothing => is_lost = self.store.kept_checkpoint(&peers.there).await?.is_some(),
             Loaded::Good(loaded) => place = loaded,
             Loaded::Damaged { why } => {
                 report.warn(format!("the place of the last run does not count: {why}"));
