@@ -1,3 +1,9 @@
+-- This Peer's signature over rows that change too often for an entry each time.
+CREATE TABLE row_signatures (
+    name text PRIMARY KEY,
+    jws  text NOT NULL
+);
+
 -- What this Peer did to contracts, retention and restores. The head holds the number of the last entry.
 INSERT INTO heads (log) VALUES ('journal');
 
@@ -200,6 +206,7 @@ BEGIN
             EXECUTE format('GRANT SELECT ON journal, purge_floors TO %s', granted.role);
         ELSIF granted.privilege = 'INSERT' THEN
             EXECUTE format('GRANT INSERT ON journal TO %s', granted.role);
+            EXECUTE format('GRANT SELECT, INSERT, UPDATE ON row_signatures TO %s', granted.role);
         ELSIF granted.privilege = 'DELETE' THEN
             -- Its retention is not known here. `kerfstok migrate` raises this floor next.
             UPDATE purge_floors SET period = 'PT0S';

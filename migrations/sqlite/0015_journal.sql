@@ -1,3 +1,9 @@
+-- This Peer's signature over rows that change too often for an entry each time.
+CREATE TABLE row_signatures (
+    name TEXT PRIMARY KEY,
+    jws  TEXT NOT NULL
+) STRICT;
+
 -- What this Peer did to contracts, retention and restores. The PostgreSQL migration explains the tables.
 INSERT INTO heads (log) VALUES ('journal');
 

@@ -15,6 +15,7 @@ on_both_stores!(
     a_run_with_a_period_reads_and_compares_what_is_new_whatever_its_date,
     a_finding_and_its_evidence_outlast_a_purge_until_it_is_dismissed,
     a_forged_place_or_kept_checkpoint_does_not_count,
+    findings_are_entered_in_the_journal_and_routine_runs_are_not,
 );
 
 const LAST_HOUR: [&str; 2] = ["--after", "1h"];
@@ -91,6 +92,45 @@ async fn a_finding_and_its_evidence_outlast_a_purge_until_it_is_dismissed(kind: 
     pair.run(&[]).await.exits(0);
     let all = pair.findings(&["list", "--all", "--format", "csv"]).await;
     assert!(all.exits(0).stdout.contains("their test"));
+}
+
+async fn findings_are_entered_in_the_journal_and_routine_runs_are_not(kind: Kind) {
+    let pair = Pair::with_calls(World::on(kind).await, 3).await;
+    let Pair { consumer, .. } = &pair;
+    let forged = pair.world.record(20 * DAY, json!({}));
+    pair.add(&[], &[&forged]).await;
+    let report = pair.run(&[]).await.exits(1).json();
+    let id = report["kept"][0]["id"].as_str().unwrap();
+    pair.findings(&["dismiss", id, "--reason", "their test"])
+        .await
+        .exits(0);
+
+    let matching = pair.world.record(DAY, json!({}));
+    pair.add(&[&matching], &[&matching]).await;
+    let count = "SELECT count(*) FROM journal WHERE subject <> 'records'";
+    let entries = consumer.database.number(count);
+    pair.run(&[]).await.exits(0);
+    assert_eq!(consumer.database.number(count), entries);
+
+    let journal = consumer.run(&["journal", "--format", "json"]).await.json();
+    let mut newest_first = journal["entries"].as_array().unwrap().clone();
+    newest_first.retain(|entry| entry["subject"] == id);
+    assert_eq!(newest_first[0]["act"], "dismiss");
+    assert_eq!(newest_first[0]["who"]["through"], "command_line");
+    assert_eq!(newest_first[1]["act"], "keep");
+    consumer.run(&["verify"]).await.exits(0);
+
+    // The next run keeps both anew, which must not cover up that they were gone.
+    consumer.database.tamper(
+        "DELETE FROM kept_findings; DELETE FROM kept_checkpoints; DELETE FROM row_signatures",
+    );
+    for words in ["has been removed", "was changed without an entry"] {
+        let found = consumer.run(&["verify"]).await.exits(1).stdout;
+        for what in [id, pair.world.provider.id.as_str()] {
+            assert!(found.contains(&format!("{what} {words}")), "{found}");
+        }
+        pair.run(&[]).await.exits(1);
+    }
 }
 
 async fn a_forged_place_or_kept_checkpoint_does_not_count(kind: Kind) {
@@ -468,6 +508,13 @@ async fn two_replicas_without_a_console_keep_a_finding_once() {
         },
     )
     .await;
+
+    other.run(&["verify"]).await.exits(0);
+    other
+        .database
+        .tamper("UPDATE reconciliations SET records_read = 77 WHERE summary IS NOT NULL");
+    let found = other.run(&["verify"]).await.exits(1).stdout;
+    assert!(found.contains("the list of reconciliations"), "{found}");
 }
 
 impl Pair {

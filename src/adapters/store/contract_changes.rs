@@ -16,7 +16,7 @@ use crate::standards::fsc::contract::{Contract, KnownPeer, SignatureType, Signat
 use crate::standards::fsc::{Address, PeerId};
 use crate::support::text::{printable, quoted};
 
-/// The changes since this version are all that there is.
+/// The changes from this version on are all that there is.
 const BEFORE_ALL: i64 = i64::MIN;
 
 /// How far a reader has come. The default is a reader that has seen nothing.
@@ -101,7 +101,11 @@ impl Store {
         let stamps = stamps(&mut snapshot).await?;
         let version = ContractVersion { number, stamps };
         let went_back = !version.follows(known);
-        let since = if went_back { BEFORE_ALL } else { known.number };
+        let since = if went_back {
+            BEFORE_ALL
+        } else {
+            known.number + 1
+        };
 
         Ok(Some(ContractChanges {
             version,
@@ -153,7 +157,7 @@ async fn changed_contracts(
 ) -> Result<Vec<StoredContract>, StoreError> {
     let query = contract_signatures::table
         .inner_join(contracts::table)
-        .filter(contracts::changed.gt(since))
+        .filter(contracts::changed.ge(since))
         .select(contract_signatures::all_columns);
     let signatures: Vec<SignatureRow> = snapshot.load(query).await?;
 
@@ -164,7 +168,7 @@ async fn changed_contracts(
     }
 
     let columns = (contracts::hash, contracts::content, contracts::sender);
-    let query = contracts::table.filter(contracts::changed.gt(since));
+    let query = contracts::table.filter(contracts::changed.ge(since));
     let rows: Vec<ContractRow> = snapshot.load(query.select(columns)).await?;
 
     let mut changed = Vec::new();
@@ -236,7 +240,7 @@ async fn changed_peers(
     since: i64,
 ) -> Result<Vec<StoredPeer>, StoreError> {
     let columns = (peers::id, peers::name, peers::manager_address);
-    let query = peers::table.filter(peers::changed.gt(since));
+    let query = peers::table.filter(peers::changed.ge(since));
     let rows: Vec<PeerRow> = snapshot.load(query.select(columns)).await?;
 
     let mut changed = Vec::new();

@@ -9,7 +9,7 @@ use diesel::upsert::excluded;
 use super::deliveries;
 use super::error::StoreError;
 use super::handle::Store;
-use super::journal::{Act, Author, Deed, Holding};
+use super::journal::{Act, Author, Deed, Holding, SignedRows};
 use super::pool::Transaction;
 use super::raw_column::LossyText;
 use super::schema::{contract_signatures, contracts, heads, peers};
@@ -94,9 +94,7 @@ impl Store {
             }
         }
 
-        if !deed.sets.is_empty() {
-            writer.note(deed).await?;
-        }
+        writer.note_change(deed).await?;
         writer.transaction.commit().await?;
         Ok(SignatureOutcome::Stored)
     }
@@ -110,13 +108,20 @@ impl Store {
         stored_signature(&mut self.read().await?, hash, kind, signer).await
     }
 
-    pub(crate) async fn remember_peer(&self, peer: &KnownPeer) -> Result<(), StoreError> {
+    pub(crate) async fn remember_peer(
+        &self,
+        peer: &KnownPeer,
+        author: Author<'_>,
+    ) -> Result<(), StoreError> {
         // What would not read back is not stored.
         let manager_address = peer.manager_address.to_string();
         Address::of_peer(&manager_address)?;
 
-        let mut transaction = self.write().await?;
-        let version = next_version(&mut transaction).await?;
+        let mut writer = self.write_as(author).await?;
+        let before = writer
+            .before_changing(SignedRows::Listing(peer.id.to_string()))
+            .await?;
+        let version = next_version(&mut writer.transaction).await?;
 
         let upsert = diesel::insert_into(peers::table)
             .values((
@@ -132,9 +137,10 @@ impl Store {
                 peers::manager_address.eq(excluded(peers::manager_address)),
                 peers::changed.eq(excluded(peers::changed)),
             ));
-        transaction.execute(upsert).await?;
+        writer.transaction.execute(upsert).await?;
 
-        transaction.commit().await
+        writer.sign_rows(before).await?;
+        writer.transaction.commit().await
     }
 }
 

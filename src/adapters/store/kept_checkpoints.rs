@@ -4,6 +4,7 @@ use diesel::prelude::{ExpressionMethods, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
+use super::journal::{Author, SignedRows};
 use super::schema::kept_checkpoints;
 use crate::standards::fsc::PeerId;
 
@@ -31,8 +32,13 @@ impl Store {
         peer: &PeerId,
         old: Option<String>,
         new: Option<KeptCheckpoint>,
+        author: Author<'_>,
     ) -> Result<(), StoreError> {
-        let mut transaction = self.write().await?;
+        let mut writer = self.write_as(author).await?;
+        let before = writer
+            .before_changing(SignedRows::KeptCheckpoint(peer.to_string()))
+            .await?;
+        let transaction = &mut writer.transaction;
 
         if let Some(old) = old {
             let row = kept_checkpoints::table
@@ -50,6 +56,7 @@ impl Store {
             transaction.execute(insert.on_conflict_do_nothing()).await?;
         }
 
-        transaction.commit().await
+        writer.sign_rows(before).await?;
+        writer.transaction.commit().await
     }
 }

@@ -1,16 +1,19 @@
-//! The serious findings of reconciliations, with their evidence.
+//! The serious findings of reconciliations, with their evidence. Each change is entered in the journal.
+
+use std::collections::HashMap;
 
 use diesel::prelude::{ExpressionMethods, Insertable, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
+use super::journal::{Act, Author, Deed, Holding, JournalWriter};
 use super::schema::kept_findings as findings;
-use super::sql::{bind, sql};
 use crate::standards::fsc::PeerId;
 
 /// How many dismissed findings are remembered for two Peers. Those that were dismissed first are forgotten.
 const MAX_DISMISSED: usize = 5000;
-const IDS_AT_ONCE: usize = 1000;
+/// Each gets a signed entry, and other writers wait meanwhile.
+const IDS_AT_ONCE: usize = 20;
 
 /// One row, without its evidence. The migration explains each column.
 #[derive(Clone, Queryable, Insertable)]
@@ -105,13 +108,24 @@ impl Store {
         &self,
         row: FindingRow,
         evidence: String,
+        author: Author<'_>,
     ) -> Result<(), StoreError> {
+        let deed = Deed::new(
+            Act::Keep,
+            &row.id,
+            format!("{} at Peer {}", row.kind, row.peer_id),
+        );
         let insert =
             diesel::insert_into(findings::table).values((row, findings::evidence.eq(evidence)));
 
-        let mut transaction = self.write().await?;
-        transaction.execute(insert.on_conflict_do_nothing()).await?;
-        transaction.commit().await
+        let mut writer = self.write_as(author).await?;
+        let before = Holding::finding(&mut writer.transaction, &deed.subject).await?;
+        writer
+            .transaction
+            .execute(insert.on_conflict_do_nothing())
+            .await?;
+        enter(&mut writer, deed, before).await?;
+        writer.transaction.commit().await
     }
 
     /// Evidence that is complete is never replaced.
@@ -120,6 +134,7 @@ impl Store {
         id: &str,
         evidence: String,
         awaits_proof: bool,
+        author: Author<'_>,
     ) -> Result<(), StoreError> {
         let row = findings::table
             .find(id.to_owned())
@@ -129,16 +144,32 @@ impl Store {
             findings::awaits_proof.eq(awaits_proof),
         ));
 
-        let mut transaction = self.write().await?;
-        transaction.execute(update).await?;
-        transaction.commit().await
+        let mut writer = self.write_as(author).await?;
+        let before = Holding::finding(&mut writer.transaction, id).await?;
+        writer.transaction.execute(update).await?;
+        enter(
+            &mut writer,
+            Deed::new(Act::Keep, id, "more evidence"),
+            before,
+        )
+        .await?;
+        writer.transaction.commit().await
     }
 
-    pub(crate) async fn forget_finding(&self, id: &str) -> Result<(), StoreError> {
-        let mut transaction = self.write().await?;
-        let row = findings::table.find(id.to_owned());
-        transaction.execute(diesel::delete(row)).await?;
-        transaction.commit().await
+    /// `why` is for the journal.
+    pub(crate) async fn forget_finding(
+        &self,
+        id: &str,
+        why: &str,
+        author: Author<'_>,
+    ) -> Result<(), StoreError> {
+        let delete = diesel::delete(findings::table.find(id.to_owned()));
+
+        let mut writer = self.write_as(author).await?;
+        let before = Holding::finding(&mut writer.transaction, id).await?;
+        writer.transaction.execute(delete).await?;
+        enter(&mut writer, Deed::new(Act::Forget, id, why), before).await?;
+        writer.transaction.commit().await
     }
 
     /// Gives how many were still open. The others keep their first dismissal.
@@ -146,32 +177,64 @@ impl Store {
         &self,
         ids: Vec<String>,
         dismissal: Dismissal,
+        author: Author<'_>,
     ) -> Result<usize, StoreError> {
-        let mut transaction = self.write().await?;
-
         let mut dismissed = 0;
         for ids in ids.chunks(IDS_AT_ONCE) {
-            let open = findings::table
-                .filter(findings::id.eq_any(ids.to_vec()))
-                .filter(findings::dismissed_at.is_null());
-            let update = diesel::update(open).set((
-                findings::dismissed_at.eq(dismissal.at),
-                findings::dismissed_by.eq(dismissal.by.clone()),
-                findings::reason.eq(dismissal.reason.clone()),
-            ));
-            dismissed += transaction.execute(update).await?;
+            let mut writer = self.write_as(author).await?;
+            for id in ids {
+                let open = findings::table
+                    .find(id.clone())
+                    .filter(findings::dismissed_at.is_null());
+                let update = diesel::update(open).set((
+                    findings::dismissed_at.eq(dismissal.at),
+                    findings::dismissed_by.eq(dismissal.by.clone()),
+                    findings::reason.eq(dismissal.reason.clone()),
+                ));
+
+                let before = Holding::finding(&mut writer.transaction, id).await?;
+                dismissed += writer.transaction.execute(update).await?;
+                enter(
+                    &mut writer,
+                    Deed::new(Act::Dismiss, id, &dismissal.reason),
+                    before,
+                )
+                .await?;
+            }
+            writer.transaction.commit().await?;
         }
 
-        // `sql!` because diesel has no subquery in FROM.
-        let forget_oldest = sql! {
-            "DELETE FROM kept_findings WHERE id IN (SELECT id FROM (SELECT id,
-                row_number() OVER (PARTITION BY here_id, peer_id ORDER BY dismissed_at DESC) AS place
-                FROM kept_findings WHERE dismissed_at IS NOT NULL) AS ranked",
-            " WHERE place > ", bind(MAX_DISMISSED), ")",
-        };
-        transaction.execute(forget_oldest).await?;
-
-        transaction.commit().await?;
+        self.forget_oldest_dismissed(author).await?;
         Ok(dismissed)
     }
+
+    async fn forget_oldest_dismissed(&self, author: Author<'_>) -> Result<(), StoreError> {
+        let query = findings::table
+            .filter(findings::dismissed_at.is_not_null())
+            .order(findings::dismissed_at.desc())
+            .select((findings::id, findings::here_id, findings::peer_id));
+        let newest_first: Vec<(String, String, String)> = self.read().await?.load(query).await?;
+
+        let mut counts = HashMap::<_, usize>::new();
+        for (id, here, there) in newest_first {
+            let count = counts.entry((here, there)).or_default();
+            *count += 1;
+            if *count > MAX_DISMISSED {
+                self.forget_finding(&id, "it was dismissed long ago", author)
+                    .await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Notes the deed, if the finding that is its subject is no longer as `before`.
+async fn enter(
+    writer: &mut JournalWriter<'_>,
+    mut deed: Deed,
+    before: Holding,
+) -> Result<(), StoreError> {
+    let after = Holding::finding(&mut writer.transaction, &deed.subject).await?;
+    deed.change(before, after);
+    writer.note_change(deed).await
 }

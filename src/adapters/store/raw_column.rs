@@ -35,7 +35,7 @@ macro_rules! read_as_bytes {
 read_as_bytes!(Text, Uuid);
 
 /// For text that is parsed next: bytes that are not UTF-8 become U+FFFD, for the parser to refuse.
-#[derive(FromSqlRow)]
+#[derive(FromSqlRow, serde::Serialize)]
 pub(super) struct LossyText(pub(super) String);
 
 impl<DB: Backend> FromSql<Text, DB> for LossyText

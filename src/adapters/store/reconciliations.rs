@@ -1,9 +1,12 @@
 //! The reconciliations that the console or its schedule has run.
 
+use std::collections::BTreeSet;
+
 use diesel::prelude::{ExpressionMethods, Insertable, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
+use super::journal::{Author, SignedRows};
 use super::schema::reconciliations;
 use super::sql::{bind, sql};
 use crate::standards::fsc;
@@ -87,8 +90,19 @@ impl Store {
     }
 
     /// Adds a run, and forgets old ones.
-    pub(crate) async fn add_run(&self, run: RunRow) -> Result<(), StoreError> {
-        let mut transaction = self.write().await?;
+    pub(crate) async fn add_run(&self, run: RunRow, author: Author<'_>) -> Result<(), StoreError> {
+        let mut writer = self.write_as(author).await?;
+
+        let with_old_runs = reconciliations::table
+            .filter(reconciliations::seen_at.lt(fsc::now() - KEPT_SECONDS))
+            .select(reconciliations::peer_id);
+        let mut peers: Vec<String> = writer.transaction.load(with_old_runs).await?;
+        peers.push(run.peer_id.clone());
+
+        let mut reports = Vec::new();
+        for peer in BTreeSet::from_iter(peers) {
+            reports.push(writer.before_changing(SignedRows::Reports(peer)).await?);
+        }
 
         // Age is measured from a run of at least a day ago, so that a clock that jumps ahead deletes nothing.
         // `sql!` because diesel has no subquery in FROM.
@@ -97,34 +111,57 @@ impl Store {
             " < (SELECT max(seen_at) FROM reconciliations WHERE seen_at < ", bind(fsc::now() - DAY), ")",
             " OR id IN (SELECT id FROM (SELECT id,
                 row_number() OVER (PARTITION BY peer_id, started_by IS NULL, summary IS NULL ORDER BY id DESC) AS place
-                FROM reconciliations WHERE id < ", bind(first_future_id()), ") AS ranked",
+                FROM reconciliations WHERE id < ", bind(first_future_id()),
+            " AND peer_id = ", bind(run.peer_id.clone()), ") AS ranked",
             " WHERE place > ", bind(KEPT_OF_EACH_KIND), ")",
         };
-        transaction.execute(delete_old).await?;
+        writer.transaction.execute(delete_old).await?;
 
         let insert = diesel::insert_into(reconciliations::table).values(run);
-        transaction.execute(insert).await?;
+        writer.transaction.execute(insert).await?;
 
-        transaction.commit().await
+        for before in reports {
+            writer.sign_rows(before).await?;
+        }
+        writer.transaction.commit().await
     }
 
-    /// Saves a run's progress or its end, which also counts as a sign of life.
-    pub(crate) async fn update_run(
-        &self,
-        run: &RunRow,
-        findings: Option<String>,
-    ) -> Result<(), StoreError> {
-        let update = diesel::update(reconciliations::table.find(run.id)).set((
+    /// Saves a run's progress, which also counts as a sign of life.
+    pub(crate) async fn update_run(&self, run: &RunRow) -> Result<(), StoreError> {
+        let under_way = reconciliations::table
+            .find(run.id)
+            .filter(reconciliations::summary.is_null())
+            .filter(reconciliations::error.is_null());
+        let update = diesel::update(under_way).set((
             reconciliations::seen_at.eq(fsc::now()),
             reconciliations::records_read.eq(run.records_read),
-            reconciliations::error.eq(run.error.clone()),
-            reconciliations::summary.eq(run.summary.clone()),
-            reconciliations::findings.eq(findings),
         ));
 
         let mut transaction = self.write().await?;
         transaction.execute(update).await?;
         transaction.commit().await
+    }
+
+    /// Writes the whole row anew, for it was not signed while the run was under way.
+    pub(crate) async fn end_run(
+        &self,
+        run: RunRow,
+        findings: Option<String>,
+        author: Author<'_>,
+    ) -> Result<(), StoreError> {
+        let mut writer = self.write_as(author).await?;
+        let before = writer
+            .before_changing(SignedRows::Reports(run.peer_id.clone()))
+            .await?;
+
+        let delete = diesel::delete(reconciliations::table.find(run.id));
+        writer.transaction.execute(delete).await?;
+        let insert = diesel::insert_into(reconciliations::table)
+            .values((run, reconciliations::findings.eq(findings)));
+        writer.transaction.execute(insert).await?;
+
+        writer.sign_rows(before).await?;
+        writer.transaction.commit().await
     }
 }
 

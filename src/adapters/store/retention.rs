@@ -4,7 +4,7 @@ use diesel::prelude::{ExpressionMethods, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
-use super::journal::{Act, Author, Deed, Holding};
+use super::journal::{Act, Author, Deed, Holding, SignedRows};
 use super::log::Log;
 use super::schema::retention;
 
@@ -47,14 +47,11 @@ impl Store {
             return Ok(false);
         }
 
-        let mut transaction = match change_of_periods(log, &before, &row) {
-            None => self.write().await?,
-            Some(deed) => {
-                let mut writer = self.write_as(author).await?;
-                writer.note(deed).await?;
-                writer.transaction
-            }
-        };
+        let deed = change_of_periods(log, &before, &row);
+        let mut writer = self.write_as(author).await?;
+        let clocks = writer
+            .before_changing(SignedRows::RetentionClocks(log))
+            .await?;
 
         let stored = retention::table
             .find(log.name())
@@ -69,15 +66,20 @@ impl Store {
             retention::waiting_rows.eq(row.waiting_rows),
         ));
 
-        if transaction.execute(update).await? == 0 {
+        if writer.transaction.execute(update).await? == 0 {
             return Ok(false);
         }
-        transaction.commit().await?;
+
+        match deed {
+            Some(deed) => writer.sign_rows_as_part_of(deed, clocks).await?,
+            None => writer.sign_rows(clocks).await?,
+        }
+        writer.transaction.commit().await?;
         Ok(true)
     }
 }
 
-/// The clocks move on all the time, and get no entry.
+/// The clocks move on all the time, so they are signed and get no entry.
 fn change_of_periods(log: Log, before: &RetentionRow, after: &RetentionRow) -> Option<Deed> {
     let [before, after] = [before, after].map(|row| {
         Holding::retention(

@@ -28,7 +28,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE (declared_at) ON losses",
     "SELECT ON retention",
     "SELECT, INSERT, UPDATE (secret) ON cursor_key",
-    "SELECT, INSERT, UPDATE ON verifications",
+    "SELECT, INSERT, UPDATE ON verifications, row_signatures",
     "SELECT, INSERT, UPDATE ON seal_marks",
     "SELECT, INSERT, UPDATE, DELETE ON kept_findings, reconciliation_places",
 ];

@@ -337,3 +337,10 @@ diesel::table! {
         jws -> Text,
     }
 }
+
+diesel::table! {
+    row_signatures (name) {
+        name -> Text,
+        jws -> Text,
+    }
+}

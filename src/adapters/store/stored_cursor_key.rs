@@ -30,7 +30,10 @@ impl Store {
         Ok(())
     }
 
-    async fn stored_cursor_key_or(&self, secret: Secret) -> Result<CursorKey, StoreError> {
+    pub(super) async fn stored_cursor_key_or(
+        &self,
+        secret: Secret,
+    ) -> Result<CursorKey, StoreError> {
         if let Some(key) = self.stored_cursor_key().await? {
             return Ok(key);
         }

@@ -1,4 +1,4 @@
-//! Sessions: a random secret in a cookie, of which the database holds only a digest.
+//! Sessions: a random secret and an end in a cookie, of which the database holds only a digest.
 
 use cookie::{Cookie, SameSite};
 use http::HeaderMap;
@@ -22,6 +22,9 @@ pub(super) async fn identify(visit: &mut Visit, headers: &HeaderMap) -> Result<(
     let Some(session) = cookie_in(headers, &cookie_name(visit)) else {
         return Ok(());
     };
+    if has_ended(&session) {
+        return Ok(());
+    }
 
     // The cookie does not say whose it is, so the database is asked for the digest under each token.
     let tokens = &visit.admin.tokens;
@@ -39,8 +42,8 @@ pub(super) async fn identify(visit: &mut Visit, headers: &HeaderMap) -> Result<(
 
 /// Starts a session for `token`, and gives the cookie to set.
 pub(super) async fn open(visit: &Visit, token: &AdminToken) -> Result<Cookie<'static>, StoreError> {
-    let session = random_secret();
     let until = fsc::now() + LIFETIME_SECONDS;
+    let session = format!("{}.{until}", random_secret());
 
     let store = &visit.admin.store;
     store.open_session(digest(token, &session), until).await?;
@@ -61,6 +64,14 @@ pub(super) fn removal_cookie(visit: &Visit) -> Cookie<'static> {
     let mut cookie = session_cookie(visit, String::new());
     cookie.make_removal();
     cookie
+}
+
+/// The end is part of the session, and so under its MAC. A change in the database cannot put it off.
+fn has_ended(session: &str) -> bool {
+    let until = session
+        .split_once('.')
+        .map(|(_, until)| until.parse::<i64>());
+    !matches!(until, Some(Ok(until)) if until > fsc::now())
 }
 
 fn session_cookie(visit: &Visit, session: String) -> Cookie<'static> {

@@ -6,7 +6,7 @@ use futures_util::future::join_all;
 
 use super::negotiator::Negotiator;
 use crate::adapters::peer_client::{ManagerClient, ManagerError};
-use crate::adapters::store::StoreError;
+use crate::adapters::store::{Actor, Author, StoreError};
 use crate::standards::fsc::contract::{KnownPeer, ServiceListing};
 use crate::standards::fsc::{self, Address, ErrorCode, PeerId, Refusal, ServiceName};
 use crate::support::text::printable;
@@ -44,7 +44,12 @@ impl Negotiator {
         if is_unchanged {
             return Ok(());
         }
-        self.store.remember_peer(&peer).await
+
+        let author = Author {
+            local: self.client.local(),
+            actor: &Actor::Serve,
+        };
+        self.store.remember_peer(&peer, author).await
     }
 
     /// A Peer's Manager, at the address that we know or else at the one that a Directory gives.

@@ -3,6 +3,7 @@
 use super::html::{FORM, csrf_token, visit};
 use super::setup::{start_console, start_replica};
 use crate::support::client::Reply;
+use crate::support::fake_clock::FakeClock;
 use crate::support::prelude::*;
 
 on_both_stores!(
@@ -127,6 +128,24 @@ async fn a_session_ends_after_eight_hours(kind: Kind) {
     peer.database.execute(eight_hours_pass).unwrap();
 
     assert_eq!(session.overview(&peer).await.status, 401);
+}
+
+#[tokio::test]
+async fn the_database_cannot_make_a_session_last_longer() {
+    let world = World::new().await;
+    let mut peer = start_console(&world, json!({})).await;
+    let session = Session::open(&peer).await;
+    peer.kill();
+    peer.database
+        .tamper("UPDATE sessions SET expires_at = expires_at + 9 * 3600");
+
+    let clock = FakeClock::of(&mut peer);
+    for (hours, status) in [(7, 200), (9, 401)] {
+        clock.set_seconds_ahead(hours * 3600);
+        peer.start().await;
+        assert_eq!(session.overview(&peer).await.status, status);
+        peer.kill();
+    }
 }
 
 async fn a_session_ends_when_its_token_is_replaced(kind: Kind) {

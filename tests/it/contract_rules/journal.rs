@@ -171,18 +171,18 @@ async fn a_changed_journal_is_a_finding(kind: Kind) {
         .exits(0);
     assert!(provider.database.execute("DELETE FROM journal").is_err());
 
-    let undo = "DELETE FROM journal WHERE number = 4; DELETE FROM contract_signatures WHERE kind = 'revoke'";
+    let undo = "DELETE FROM journal WHERE number = 6; DELETE FROM contract_signatures WHERE kind = 'revoke'";
     tamper_with_journal(&provider, undo);
-    assert_contains(&findings(&provider, &[]).await, "4 to 4 have been removed");
+    assert_contains(&findings(&provider, &[]).await, "6 to 6 have been removed");
     provider.run(&["checkpoint"]).await.exits(2);
 
     tamper_with_journal(
         &provider,
-        "UPDATE heads SET position = 3 WHERE log = 'journal'",
+        "UPDATE heads SET position = 5 WHERE log = 'journal'",
     );
     assert_contains(
         &findings(&provider, &against).await,
-        "no longer has the 4 entries",
+        "no longer has the 6 entries",
     );
 
     // Entry 3 with the signature of entry 2.
@@ -321,6 +321,13 @@ async fn an_acceptance_that_was_only_learnt_does_not_pass_to_a_new_key() {
         acts(&entries(&renewed, &["--contract", &hash]).await),
         ["learn", "accept"]
     );
+}
+
+/// A provider with a contract, which has stopped.
+pub(crate) async fn provider_with_a_contract(world: &World) -> Peer {
+    let mut provider = conclude(world).await.provider;
+    provider.kill();
+    provider
 }
 
 async fn conclude(world: &World) -> Concluded {

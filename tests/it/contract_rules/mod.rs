@@ -5,7 +5,7 @@ mod connections;
 mod damage;
 mod delegators;
 mod directory;
-mod journal;
+pub(crate) mod journal;
 mod lists;
 mod other_software;
 mod provider;

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::filled::{answers, change, filled_office, texts};
-use super::verdicts::{VERDICTS, Verdict};
+use super::filled::{answers, change, filled_journal, filled_office, texts};
+use super::verdicts::{OF_THE_JOURNAL, VERDICTS, Verdict, Verdicts};
 use crate::support::prelude::*;
 
 on_both_stores!(every_column_has_one_verdict);
@@ -25,7 +25,7 @@ async fn every_column_has_one_verdict(kind: Kind) {
     };
     let mut without_verdict = BTreeSet::from_iter(texts(&peer.database, query));
 
-    for (table, column, verdict) in each_column() {
+    for (table, column, verdict) in each_column(VERDICTS).chain(each_column(OF_THE_JOURNAL)) {
         let name = format!("{table}.{column}");
         assert!(without_verdict.remove(&name), "{name} is unknown or twice");
         if let Verdict::Harmless(reason, _) | Verdict::Unguarded(reason) = verdict {
@@ -40,14 +40,24 @@ async fn a_change_to_each_column_is_noticed_or_changes_no_answer() {
     let world = World::new().await;
     let mut original = filled_office(&world).await.peer;
     original.kill();
-    let true_answers = answers(&copy_of(&original)).await;
+    try_each(VERDICTS, &original).await;
+}
+
+#[tokio::test]
+async fn a_change_to_what_the_journal_accounts_for_is_noticed() {
+    let world = World::new().await;
+    try_each(OF_THE_JOURNAL, &filled_journal(&world).await).await;
+}
+
+async fn try_each(verdicts: Verdicts, original: &Peer) {
+    let true_answers = tokio::sync::OnceCell::new();
 
     let mut failures = Vec::new();
-    for (table, column, verdict) in each_column() {
+    for (table, column, verdict) in each_column(verdicts) {
         let (Verdict::Noticed(value) | Verdict::Harmless(_, Some(value))) = verdict else {
             continue;
         };
-        let copy = copy_of(&original);
+        let copy = copy_of(original);
         let rows = copy
             .database
             .number(&format!("SELECT count(*) FROM {table}"));
@@ -61,7 +71,14 @@ async fn a_change_to_each_column_is_noticed_or_changes_no_answer() {
             // Every command refuses a database that is not ours, or not of this version.
             Verdict::Noticed(_) if table.starts_with("kerfstok_") => verified.code == 2,
             Verdict::Noticed(_) => verified.code == 1,
-            _ => verified.code == 0 && answers(&copy).await == true_answers,
+            _ => {
+                verified.code == 0
+                    && answers(&copy).await
+                        == true_answers
+                            .get_or_init(async || answers(&copy_of(original)).await)
+                            .await
+                            .as_slice()
+            }
         };
         if !holds {
             failures.push((update, verified));
@@ -70,8 +87,10 @@ async fn a_change_to_each_column_is_noticed_or_changes_no_answer() {
     assert!(failures.is_empty(), "{failures:#?}");
 }
 
-fn each_column() -> impl Iterator<Item = (&'static str, &'static str, &'static Verdict)> {
-    VERDICTS.iter().flat_map(|(table, columns, verdict)| {
+fn each_column(
+    verdicts: Verdicts,
+) -> impl Iterator<Item = (&'static str, &'static str, &'static Verdict)> {
+    verdicts.iter().flat_map(|(table, columns, verdict)| {
         let columns = columns.split(' ');
         columns.map(move |column| (*table, column, verdict))
     })

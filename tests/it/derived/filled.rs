@@ -3,6 +3,7 @@
 use diesel::sql_types::Text;
 use diesel::{Connection, RunQueryDsl, SqliteConnection};
 
+use crate::contract_rules::journal::provider_with_a_contract;
 use crate::support::internal::{Office, decision};
 use crate::support::postgres::psql;
 use crate::support::prelude::*;
@@ -45,6 +46,27 @@ pub(super) async fn filled_office(world: &World) -> Office {
 
     office.peer.run(&["verify"]).await.exits(0);
     office
+}
+
+/// A stopped Peer with a row in each table that the journal accounts for.
+pub(super) async fn filled_journal(world: &World) -> Peer {
+    let mut peer = provider_with_a_contract(world).await;
+    peer.settings["retention"] = json!({"records": "1h"});
+    peer.run(&["purge"]).await.exits(0);
+
+    // These take a second Peer or a crash to come by. Declaring a restore enters them as they are.
+    peer.database.tamper(
+        "INSERT INTO losses VALUES ('records', 1, 1, NULL);
+         INSERT INTO kept_checkpoints VALUES ('2', 'a.b.c', '[]');
+         INSERT INTO kept_findings VALUES ('0a', '1', '2', 'different', 1, NULL, 'what', FALSE, NULL, NULL, NULL, '{}');
+         INSERT INTO reconciliations (id, peer_id, seen_at, records_read, summary) VALUES (1, '2', 1, 1, '{}')",
+    );
+    peer.run(&["declare-restore", "--reason", "a test"])
+        .await
+        .exits(0);
+
+    peer.run(&["verify"]).await.exits(0);
+    peer
 }
 
 /// What a reader is shown of the logs, with and without filters.

@@ -12,8 +12,10 @@ pub(super) enum Verdict {
 }
 
 /// A table, one or more of its columns, and the verdict on each.
+pub(super) type Verdicts = &'static [(&'static str, &'static str, Verdict)];
+
 #[rustfmt::skip]
-pub(super) const VERDICTS: &[(&str, &str, Verdict)] = &[
+pub(super) const VERDICTS: Verdicts = &[
     ("records", "position", Noticed("position - 1 WHERE position = (SELECT min(position) FROM records)")),
     ("records", "created_at", Noticed("created_at + 1")),
     ("records", "route_id", Noticed("(SELECT min(id) FROM routes)")),
@@ -79,17 +81,55 @@ pub(super) const VERDICTS: &[(&str, &str, Verdict)] = &[
     ("turns", "task", Harmless("it only says which replica does a round of work", Some("task || 'x'"))),
     ("turns", "due", Harmless("a turn that lies too far ahead is taken at once", Some("due * 2"))),
     ("sessions", "digest", Harmless("it is a MAC under the admin token, so another one signs nobody in", None)),
-    ("sessions", "expires_at", Unguarded("make a console session last longer for whoever has its cookie")),
+    ("sessions", "expires_at", Harmless("it can only end a session early, for the end is also under the MAC", None)),
     ("signer_certificates", "thumbprint chain", Harmless("a chain counts only if it leads to a trust anchor", None)),
-    ("revocation_lists", "name part stored_at url signer content", Unguarded("make us forget a list until it is fetched again")),
-    ("peers", "id name manager_address changed", Unguarded("change the name or address that we list for a Peer")),
-    ("partners", "peer_id listed_address has_dealings heard attempts due error", Unguarded("delay a comparison of contracts until the next start")),
-    ("deliveries", "hash kind peer_id attempts due error refused", Unguarded("delay a signature until the next comparison of contracts")),
-    ("kept_checkpoints", "peer_id jws", Unguarded("make us forget what another Peer has signed")),
-    ("reconciliations", "id peer_id after_time before_time started_by seen_at records_read error summary findings", Unguarded("change a stored report")),
+    ("time_stamps", "tree size jws token", Harmless("checkpoint and token are verified before they go into evidence", None)),
+    ("verifications", "log jws", Harmless("it is signed with its log's name, and otherwise counts as no result", None)),
+    ("reconciliation_places", "here_id peer_id place", Harmless("it is signed with both IDs, and otherwise counts as no place", None)),
+    ("purge_floors", "log period", Harmless("it only limits a role's purges, and each cut is signed", None)),
+    ("replaced_rows", "name day content", Harmless("Kerfstok never reads it; it is for the database's owner", None)),
+    ("partners", "peer_id has_dealings heard attempts due", Harmless("it only says when lists of contracts are compared, and each start fills it again", None)),
+    ("partners", "listed_address", Harmless("whoever answers there must have that Peer's certificate", None)),
+    ("deliveries", "hash kind peer_id attempts due", Harmless("it only says when a stored signature is sent; the other Peer also finds it in our list", None)),
 
-    ("contracts", "hash iv content sender changed", Unguarded("hide a contract")),
-    ("contract_signatures", "hash kind peer_id jws", Unguarded("delete a revocation, or make up a signature")),
-    ("retention", "log version applied_period applied_clock waiting_period waiting_clock wait_left waiting_rows", Unguarded("skip the wait of a shorter retention")),
-    ("losses", "log position noticed_at declared_at", Unguarded("hide that commits were lost")),
+    ("partners", "error", Unguarded("change the reason that is shown for a failed comparison")),
+    ("deliveries", "error refused", Unguarded("change what is shown of a failed delivery")),
+    ("losses", "noticed_at", Unguarded("change the date in the warning about a loss; the journal has the true one")),
+    ("revocation_lists", "name part stored_at url signer content", Unguarded("make us forget a list until it is fetched again")),
+];
+
+#[rustfmt::skip]
+pub(super) const OF_THE_JOURNAL: Verdicts = &[
+    ("journal", "number", Noticed("number + 100")),
+    ("journal", "at", Noticed("at + 1")),
+    ("journal", "subject jws", Noticed("'other'")),
+    ("row_signatures", "name", Noticed("name || 'x'")),
+    ("row_signatures", "jws", Noticed("substr(jws, 1, length(jws) - 6) || 'AAAAAA'")),
+
+    ("contracts", "hash iv content sender", Noticed("'other'")),
+    ("contracts", "changed", Harmless("it only tells a running replica what to read again, and a start reads all", None)),
+    ("contract_signatures", "hash jws", Noticed("'other'")),
+    ("contract_signatures", "kind", Noticed("'revoke'")),
+    ("contract_signatures", "peer_id", Noticed("peer_id || '0'")),
+    ("peers", "id", Noticed("id || '0'")),
+    ("peers", "name manager_address", Noticed("'https://other.example:8443'")),
+    ("peers", "changed", Noticed("0")),
+
+    ("retention", "log", Noticed("'other' WHERE log = 'records'")),
+    ("retention", "applied_period waiting_period", Noticed("'PT1S' WHERE log = 'records'")),
+    ("retention", "version applied_clock waiting_clock wait_left waiting_rows", Noticed("77 WHERE log = 'records'")),
+    ("losses", "log", Noticed("'decisions'")),
+    ("losses", "position", Noticed("position + 1")),
+    ("losses", "declared_at", Noticed("NULL")),
+
+    ("kept_checkpoints", "peer_id jws certificates", Noticed("'other'")),
+    ("kept_findings", "id here_id peer_id kind transaction_id description dismissed_by reason evidence", Noticed("'other'")),
+    ("kept_findings", "found_at dismissed_at", Noticed("77")),
+    ("kept_findings", "awaits_proof", Noticed("TRUE")),
+    ("reconciliations", "id after_time before_time seen_at records_read", Noticed("77")),
+    ("reconciliations", "peer_id started_by error summary findings", Noticed("'other'")),
+
+    ("cursor_key", "id", Harmless("a constraint allows only one value", None)),
+    ("cursor_key", "secret", Noticed("randomblob(32)")),
+    ("cursor_key", "plain_through", Noticed("plain_through + 1")),
 ];

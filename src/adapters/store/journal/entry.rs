@@ -50,13 +50,20 @@ pub(crate) enum Act {
     /// What differed from the journal when a restore was declared.
     Adopt,
     Import,
+    /// A serious finding was kept, or its evidence completed.
+    Keep,
+    Dismiss,
+    /// A finding was resolved, or was the oldest of too many dismissed ones.
+    Forget,
+    /// Rows that change often are signed from now on, or are gone.
+    Guard,
 }
 
 /// What was done.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Deed {
     pub(crate) act: Act,
-    /// The hash of a contract, the name of a log, or empty.
+    /// The hash of a contract, the name of a log, the ID of a finding or a Peer, or empty.
     pub(crate) subject: String,
     /// For people.
     pub(crate) detail: String,

@@ -8,10 +8,28 @@ use std::collections::BTreeMap;
 use diesel::prelude::QueryDsl;
 
 use super::entry::{Act, Deed, digest};
+use super::signed_rows::{OwnKeys, SignedRows, digest_of_rows};
 use crate::adapters::store::error::StoreError;
 use crate::adapters::store::pool::Transaction;
 use crate::adapters::store::raw_column::LossyText;
-use crate::adapters::store::schema::{contract_signatures, contracts, losses, retention};
+use crate::adapters::store::schema::{
+    contract_signatures, contracts, cursor_key, kept_findings, losses, retention,
+};
+
+type FindingColumns = (
+    LossyText,
+    LossyText,
+    LossyText,
+    LossyText,
+    i64,
+    Option<LossyText>,
+    LossyText,
+    bool,
+    Option<i64>,
+    Option<LossyText>,
+    Option<LossyText>,
+    LossyText,
+);
 
 /// One fact about the tables.
 pub(crate) struct Holding {
@@ -36,6 +54,28 @@ pub(crate) struct StoredSignature {
 }
 
 impl Holding {
+    pub(super) fn new(name: String, value: Option<String>) -> Self {
+        Self { name, value }
+    }
+
+    /// The whole row, with its evidence and its dismissal.
+    pub(in crate::adapters::store) async fn finding(
+        snapshot: &mut Transaction,
+        id: &str,
+    ) -> Result<Self, StoreError> {
+        let query = kept_findings::table.find(id.to_owned());
+        let rows: Vec<FindingColumns> = snapshot.load(query).await?;
+        Ok(Self::new(format!("finding {id}"), digest_of_rows(&rows)?))
+    }
+
+    pub(super) async fn cursor_key(snapshot: &mut Transaction) -> Result<Self, StoreError> {
+        let rows: Vec<(i64, Option<Vec<u8>>, i64)> = snapshot.load(cursor_key::table).await?;
+        Ok(Self::new(
+            "the key of the cursors".to_owned(),
+            digest_of_rows(&rows)?,
+        ))
+    }
+
     pub(crate) fn content(hash: &str, json: &str) -> Self {
         Self {
             name: format!("the content of contract {hash}"),
@@ -104,10 +144,21 @@ impl Deed {
     pub(crate) fn build_on(&mut self, holding: Holding) {
         self.found.insert(holding.name, holding.value);
     }
+
+    /// Does nothing if they are the same.
+    pub(crate) fn change(&mut self, before: Holding, after: Holding) {
+        if before.value != after.value {
+            self.build_on(before);
+            self.set(after);
+        }
+    }
 }
 
 impl Holdings {
-    pub(super) async fn read(snapshot: &mut Transaction) -> Result<Self, StoreError> {
+    pub(super) async fn read(
+        snapshot: &mut Transaction,
+        keys: &OwnKeys<'_>,
+    ) -> Result<Self, StoreError> {
         let mut holdings = Self::default();
 
         let columns = (
@@ -148,6 +199,20 @@ impl Holdings {
         for (LossyText(log), position, declared_at) in rows {
             holdings.add(&log, Holding::loss(&log, position, declared_at.is_some()));
         }
+
+        let ids: Vec<LossyText> = snapshot
+            .load(kept_findings::table.select(kept_findings::id))
+            .await?;
+        for LossyText(id) in ids {
+            holdings.add(&id, Holding::finding(snapshot, &id).await?);
+        }
+
+        for rows in SignedRows::all(snapshot).await? {
+            let value = rows.value(snapshot, keys).await?;
+            holdings.add(rows.subject(), Holding::new(rows.name(), value));
+        }
+
+        holdings.add("", Holding::cursor_key(snapshot).await?);
         Ok(holdings)
     }
 
@@ -196,8 +261,13 @@ impl Holdings {
             let what = name.trim_end_matches(subject.as_str());
             let what = what
                 .trim_end_matches(" on contract ")
-                .trim_end_matches(" of contract ");
-            deed.detail += &format!("{separator}{verb} {}", what.trim_end_matches(" of the "));
+                .trim_end_matches(" of contract ")
+                .trim_end_matches(" of Peer ")
+                .trim_end_matches(" with Peer ");
+            deed.detail += &format!(
+                "{separator}{verb} {}",
+                what.trim_end_matches(" of the ").trim_end()
+            );
             deed.sets.insert(name.clone(), value.cloned());
         }
         deeds.into_values().collect()

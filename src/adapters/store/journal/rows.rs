@@ -3,11 +3,13 @@
 use diesel::prelude::{ExpressionMethods, QueryDsl, TextExpressionMethods};
 
 use super::holdings::{Holdings, StoredSignature};
+use super::signed_rows::OwnKeys;
 use crate::adapters::store::error::StoreError;
 use crate::adapters::store::handle::Store;
 use crate::adapters::store::pool::Transaction;
 use crate::adapters::store::raw_column::LossyText;
 use crate::adapters::store::schema::{heads, journal};
+use crate::pki::LocalPeer;
 use crate::standards::fsc::Order;
 use crate::support::period::Period;
 
@@ -105,15 +107,28 @@ impl Store {
         Ok(rows.into_iter().map(|hash| hash.0).collect())
     }
 
-    pub(crate) async fn journal_snapshot(&self) -> Result<JournalSnapshot, StoreError> {
+    pub(crate) async fn journal_snapshot(
+        &self,
+        local: &LocalPeer,
+    ) -> Result<JournalSnapshot, StoreError> {
+        let keys = self.own_keys(local).await?;
         let mut snapshot = self.read().await?;
 
         Ok(JournalSnapshot {
             head: head(&mut snapshot).await?,
             last: last_row(&mut snapshot).await?.map_or(0, |row| row.number),
-            holdings: Holdings::read(&mut snapshot).await?,
+            holdings: Holdings::read(&mut snapshot, &keys).await?,
             signatures: StoredSignature::all(&mut snapshot).await?,
         })
+    }
+
+    pub(super) async fn own_keys<'a>(
+        &self,
+        local: &'a LocalPeer,
+    ) -> Result<OwnKeys<'a>, StoreError> {
+        let mut chains = vec![local.credential.get().chain().to_vec()];
+        chains.extend(self.certificates().await?);
+        Ok(OwnKeys { local, chains })
     }
 }
 

@@ -7,12 +7,13 @@ use std::sync::Arc;
 use diesel::prelude::{ExpressionMethods, QueryDsl};
 
 use super::entry::{Act, Actor, Deed, JOURNAL_JWS_TYPE, JournalEntry, digest};
-use super::holdings::Holdings;
+use super::holdings::{Holding, Holdings};
 use super::rows::{HEAD, head, last_row};
+use super::signed_rows::{OwnKeys, ROWS_JWS_TYPE, RowClaims, SIGNED, SignedRows};
 use crate::adapters::store::error::StoreError;
 use crate::adapters::store::handle::Store;
 use crate::adapters::store::pool::Transaction;
-use crate::adapters::store::schema::{heads, journal, losses};
+use crate::adapters::store::schema::{heads, journal, losses, row_signatures};
 use crate::pki::{Credential, LocalPeer};
 use crate::standards::fsc;
 
@@ -28,8 +29,15 @@ pub(in crate::adapters::store) struct JournalWriter<'a> {
     pub(in crate::adapters::store) transaction: Transaction,
     author: Author<'a>,
     credential: Arc<Credential>,
+    keys: OwnKeys<'a>,
     last_number: i64,
     last_digest: String,
+}
+
+/// Signed rows as they were before a change.
+pub(in crate::adapters::store) struct RowsBefore {
+    rows: SignedRows,
+    value: Option<String>,
 }
 
 impl Store {
@@ -41,6 +49,13 @@ impl Store {
         // Whoever reads the entry later must be able to find the certificate.
         let credential = author.local.credential.get();
         self.remember_certificate(credential.chain()).await?;
+        let keys = self.own_keys(author.local).await?;
+
+        // The first entry holds the key of the cursors, so there must be one.
+        if head(&mut self.read().await?).await? == 0 {
+            let secret = credential.derive_secret("cursors").map_err(cannot_sign)?;
+            self.stored_cursor_key_or(secret).await?;
+        }
 
         let mut transaction = self.write().await?;
         let lock = diesel::update(heads::table.find(HEAD)).set(heads::position.eq(heads::position));
@@ -55,15 +70,19 @@ impl Store {
             transaction,
             author,
             credential,
+            keys,
             last_number: head.max(last.as_ref().map_or(0, |row| row.number)),
             last_digest: last.map(|row| digest(row.jws())).unwrap_or_default(),
         };
 
         if writer.last_number == 0 {
-            writer
-                .note(Deed::new(Act::Open, "", "the journal begins"))
-                .await?;
-            writer.take_stock(&Holdings::default(), Act::Open).await?;
+            let mut first = Deed::new(Act::Open, "", "the journal begins");
+            first.set(Holding::cursor_key(&mut writer.transaction).await?);
+            let mut entered = Holdings::default();
+            entered.apply(&first);
+
+            writer.note(first).await?;
+            writer.take_stock(&entered, Act::Open).await?;
         }
         Ok(writer)
     }
@@ -123,9 +142,7 @@ impl JournalWriter<'_> {
             deed,
         };
         let jws = self.credential.sign(JOURNAL_JWS_TYPE, &entry);
-        let jws = jws.map_err(|error| {
-            StoreError::Setup(format!("the journal cannot be written: {error}"))
-        })?;
+        let jws = jws.map_err(cannot_sign)?;
         self.last_number = entry.number;
         self.last_digest = digest(&jws);
 
@@ -142,12 +159,81 @@ impl JournalWriter<'_> {
         Ok(())
     }
 
+    /// Notes the deed, unless it has changed nothing that the journal holds.
+    pub(in crate::adapters::store) async fn note_change(
+        &mut self,
+        deed: Deed,
+    ) -> Result<(), StoreError> {
+        if deed.sets.is_empty() {
+            return Ok(());
+        }
+        self.note(deed).await
+    }
+
+    /// Comes before a change to `rows`, so that the new signature does not cover up an earlier change by somebody else.
+    pub(in crate::adapters::store) async fn before_changing(
+        &mut self,
+        rows: SignedRows,
+    ) -> Result<RowsBefore, StoreError> {
+        let value = rows.value(&mut self.transaction, &self.keys).await?;
+        Ok(RowsBefore { rows, value })
+    }
+
+    /// Signs the rows as they are now. That needs an entry only if they were not signed before, or are gone.
+    pub(in crate::adapters::store) async fn sign_rows(
+        &mut self,
+        before: RowsBefore,
+    ) -> Result<(), StoreError> {
+        let deed = Deed::new(Act::Guard, before.rows.subject(), before.rows.name());
+        self.sign_rows_as_part_of(deed, before).await
+    }
+
+    pub(in crate::adapters::store) async fn sign_rows_as_part_of(
+        &mut self,
+        mut deed: Deed,
+        RowsBefore { rows, value }: RowsBefore,
+    ) -> Result<(), StoreError> {
+        let digest = rows.digest(&mut self.transaction).await?;
+        let signed = digest.as_ref().map(|_| SIGNED.to_owned());
+
+        if let Some(digest) = digest {
+            let claims = RowClaims {
+                iat: fsc::now(),
+                name: rows.name(),
+                digest,
+            };
+            let jws = self
+                .credential
+                .sign(ROWS_JWS_TYPE, &claims)
+                .map_err(cannot_sign)?;
+            let upsert = diesel::insert_into(row_signatures::table)
+                .values((
+                    row_signatures::name.eq(claims.name),
+                    row_signatures::jws.eq(jws.clone()),
+                ))
+                .on_conflict(row_signatures::name)
+                .do_update()
+                .set(row_signatures::jws.eq(jws));
+            self.transaction.execute(upsert).await?;
+        }
+
+        deed.change(
+            Holding::new(rows.name(), value),
+            Holding::new(rows.name(), signed),
+        );
+        self.note_change(deed).await
+    }
+
     /// Notes all in which the tables differ from `expected`.
     async fn take_stock(&mut self, expected: &Holdings, act: Act) -> Result<(), StoreError> {
-        let holdings = Holdings::read(&mut self.transaction).await?;
+        let holdings = Holdings::read(&mut self.transaction, &self.keys).await?;
         for deed in holdings.deeds_since(expected, act) {
             self.note(deed).await?;
         }
         Ok(())
     }
+}
+
+fn cannot_sign(error: impl std::fmt::Display) -> StoreError {
+    StoreError::Setup(format!("the journal cannot be written: {error}"))
 }

@@ -120,7 +120,8 @@ impl Export {
 
 impl Dismiss {
     async fn run(self) -> Outcome {
-        let store = open::existing_store(&self.config.load()?).await?;
+        let config = self.config.load()?;
+        let store = open::existing_store(&config).await?;
 
         let mut findings = Vec::new();
         for id in &self.ids {
@@ -132,12 +133,10 @@ impl Dismiss {
                 .retain(|finding| finding.here == peer.as_str() || finding.there == peer.as_str());
         }
 
-        let by = match std::env::var("USER") {
-            Ok(user) => format!("{user} on the command line"),
-            Err(_) => "the command line".to_owned(),
-        };
+        let signer = open::checkpoint_signer(&config).await?;
+        let actor = open::current_user().into();
         let ids = findings.into_iter().map(|finding| finding.id).collect();
-        let count = KeptFinding::dismiss(&store, ids, &by, self.reason).await?;
+        let count = KeptFinding::dismiss(&signer, ids, &actor, self.reason).await?;
 
         eprintln!("Findings dismissed: {count}.");
         Ok(Verdict::AllIsWell)

@@ -87,6 +87,7 @@ impl Reconcile {
         let counter = progress_counter("records");
         let reconciliation = Reconciliation {
             local: files.client.local(),
+            actor: &open::current_user().into(),
             store: &store,
             here: sides.here,
             there: sides.there,

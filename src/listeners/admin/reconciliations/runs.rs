@@ -27,7 +27,14 @@ impl Reconciler {
             }
         }
 
-        let run = Run::begin(&self.store, peer, period, StartedBy::Token(token_name)).await?;
+        let run = Run::begin(
+            self.client.local(),
+            &self.store,
+            peer,
+            period,
+            StartedBy::Token(token_name),
+        )
+        .await?;
         let id = run.id;
 
         let reconciler = self.clone();

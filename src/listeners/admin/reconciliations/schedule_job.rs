@@ -42,7 +42,14 @@ impl ReconcileOnSchedule {
             after: Some(after),
             before: None,
         };
-        let run = Run::begin(&self.reconciler.store, peer, period, StartedBy::Schedule).await?;
+        let run = Run::begin(
+            self.reconciler.client.local(),
+            &self.reconciler.store,
+            peer,
+            period,
+            StartedBy::Schedule,
+        )
+        .await?;
         self.reconciler.carry_out(&run).await;
         Ok(())
     }

@@ -53,7 +53,7 @@ pub(crate) async fn dismiss(visit: Visit, body: Body) -> PageResult {
     };
 
     let ids = vec![finding.id.clone()];
-    KeptFinding::dismiss(&visit.admin.store, ids, &auditor.name, reason).await?;
+    KeptFinding::dismiss(&visit.admin.checkpoint_signer, ids, &auditor.into(), reason).await?;
 
     let address = link("/reconciliations/finding", [("id", finding.id.as_str())]);
     Ok(Redirect::to(&address).into_response())

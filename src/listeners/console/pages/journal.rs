@@ -83,6 +83,10 @@ impl Visit {
             Act::Restore => self.t("Restore declared", "Herstel gemeld"),
             Act::Adopt => self.t("State after the restore", "Stand na het herstel"),
             Act::Import => self.t("Imported", "Geïmporteerd"),
+            Act::Keep => self.t("Finding kept", "Bevinding bewaard"),
+            Act::Dismiss => self.t("Finding dismissed", "Bevinding afgedaan"),
+            Act::Forget => self.t("Finding removed", "Bevinding verwijderd"),
+            Act::Guard => self.t("Rows signed", "Rijen ondertekend"),
         }
     }
 }

@@ -22,6 +22,8 @@ const MEND_TABLE: &str = "Put the row back as it was, have a signature placed ag
 struct Playback {
     expected: Holdings,
     tree: Tree,
+    /// How many entries only say that rows are signed. A first start makes those, as it does the first entry.
+    guard_entries: u64,
     last_number: i64,
     last_digest: String,
     last_signed_at: Option<i64>,
@@ -67,7 +69,7 @@ impl Journal {
             }
         }
 
-        let snapshot = self.store().journal_snapshot().await?;
+        let snapshot = self.store().journal_snapshot(self.signer.local()).await?;
         let playback = self.play_back(&snapshot, kept).await?;
         playback.add_to(&mut report);
 
@@ -83,13 +85,13 @@ impl Journal {
 
     /// A signed checkpoint over all entries, to be kept elsewhere. `None` while it has only begun.
     pub(crate) async fn checkpoint(&self) -> Result<Option<String>, SealError> {
-        let snapshot = self.store().journal_snapshot().await?;
+        let snapshot = self.store().journal_snapshot(self.signer.local()).await?;
         let playback = self.play_back(&snapshot, Vec::new()).await?;
 
         if let Some(problem) = playback.breaks.first() {
             return Err(SealError::Tampered(format!("in the journal, {problem}")));
         }
-        if playback.tree.size() <= 1 {
+        if playback.tree.size() - playback.guard_entries <= 1 {
             return Ok(None);
         }
 
@@ -116,7 +118,7 @@ impl Journal {
 
         loop {
             store.open_journal(author).await?;
-            let snapshot = store.journal_snapshot().await?;
+            let snapshot = store.journal_snapshot(self.signer.local()).await?;
             let expected = self.play_back(&snapshot, Vec::new()).await?.expected;
 
             let through = snapshot.head.max(snapshot.last);
@@ -203,6 +205,7 @@ impl Playback {
         }
         self.expected.apply(&entry.deed);
         self.last_signed_at = Some(entry.iat);
+        self.guard_entries += u64::from(entry.deed.act == Act::Guard);
 
         if entry.deed.act == Act::Restore {
             self.restored_at = Some(entry.iat);

@@ -8,7 +8,7 @@ use super::objection::{Kind, Objection};
 use super::report::Report;
 use super::signers::Chain;
 use crate::adapters::peer_client::ManagerClient;
-use crate::adapters::store::{KeptCheckpoint, Store};
+use crate::adapters::store::{Author, KeptCheckpoint, Store};
 use crate::logic::audit::checkpoint::Checkpoint;
 use crate::logic::audit::tree;
 use crate::pki::jws::Jws;
@@ -120,7 +120,7 @@ impl<'a> History<'a> {
     }
 
     /// The next run is held against the current checkpoint, unless another run has kept one meanwhile.
-    pub(super) async fn keep_current(&self) -> Result<(), ReconcileError> {
+    pub(super) async fn keep_current(&self, author: Author<'_>) -> Result<(), ReconcileError> {
         let new = match &self.current {
             Some(current) => Some(KeptCheckpoint {
                 jws: current.jws.clone(),
@@ -131,7 +131,10 @@ impl<'a> History<'a> {
 
         let peer = self.manager.peer();
         let old = self.kept_jws.clone();
-        Ok(self.store.replace_checkpoint(peer, old, new).await?)
+        Ok(self
+            .store
+            .replace_checkpoint(peer, old, new, author)
+            .await?)
     }
 
     /// Checks a checkpoint that the Peer has just served.

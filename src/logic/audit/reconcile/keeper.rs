@@ -12,7 +12,7 @@ use super::kept::{KeptFinding, finding_id};
 use super::objection::Kind;
 use super::report::{MAX_OPEN_FINDINGS, Report};
 use super::sides::Sides;
-use crate::adapters::store::{Dismissal, FindingRow, Findings, Store};
+use crate::adapters::store::{Author, Dismissal, FindingRow, Findings, Store};
 use crate::logic::audit::proofs::RemoteProver;
 use crate::logic::txlog::RecordStream;
 use crate::standards::fsc::{self, PeerId, Query, TransactionId};
@@ -26,6 +26,7 @@ const TOO_MANY: &str = "too_many";
 
 pub(super) struct Keeper<'a, 'h> {
     store: &'a Store,
+    author: Author<'a>,
     peers: &'a Sides<PeerId>,
     /// Of the Managers that are still asked for proofs in this run.
     histories: Vec<&'a mut History<'h>>,
@@ -39,6 +40,7 @@ pub(super) struct Keeper<'a, 'h> {
 impl<'a, 'h> Keeper<'a, 'h> {
     pub(super) async fn new(
         store: &'a Store,
+        author: Author<'a>,
         peers: &'a Sides<PeerId>,
         histories: Vec<&'a mut History<'h>>,
     ) -> Result<Self, ReconcileError> {
@@ -48,6 +50,7 @@ impl<'a, 'h> Keeper<'a, 'h> {
 
         Ok(Self {
             store,
+            author,
             peers,
             histories,
             has_lost_a_manager: false,
@@ -67,7 +70,9 @@ impl<'a, 'h> Keeper<'a, 'h> {
     ) -> Result<(), ReconcileError> {
         for row in take(&mut self.open) {
             if self.is_resolved(&row, rules).await? {
-                self.store.forget_finding(&row.id).await?;
+                self.store
+                    .forget_finding(&row.id, "our log now has that call", self.author)
+                    .await?;
                 let note = format!("finding {} is resolved: our log now has that call", row.id);
                 report.notes.push(note);
             } else {
@@ -145,7 +150,15 @@ impl<'a, 'h> Keeper<'a, 'h> {
                     report.unkept += 1;
                 }
                 let reason = "the Peer has declared a restore";
-                dismiss_kinds(self.store, self.peers, &objection.peer, &explained, reason).await?;
+                dismiss_kinds(
+                    self.store,
+                    self.author,
+                    self.peers,
+                    &objection.peer,
+                    &explained,
+                    reason,
+                )
+                .await?;
             }
         }
         Ok(())
@@ -182,7 +195,9 @@ impl<'a, 'h> Keeper<'a, 'h> {
 
         row.awaits_proof = !self.prove(&row, &mut evidence).await;
         let evidence = evidence.into_bounded_json()?;
-        self.store.keep_finding(row.clone(), evidence).await?;
+        self.store
+            .keep_finding(row.clone(), evidence, self.author)
+            .await?;
         self.open.push(row);
         Ok(())
     }
@@ -192,10 +207,16 @@ impl<'a, 'h> Keeper<'a, 'h> {
         let awaiting = self.open.iter().filter(|row| row.awaits_proof);
         for row in awaiting.cloned().collect::<Vec<_>>() {
             if let Some(mut evidence) = self.evidence_of(&row).await? {
+                let proved_before = proved_records(&evidence);
                 let awaits_proof = !self.prove(&row, &mut evidence).await;
+
+                // A newer checkpoint alone is not worth an entry in the journal at each run.
+                if awaits_proof && proved_records(&evidence) == proved_before {
+                    continue;
+                }
                 let evidence = evidence.into_bounded_json()?;
                 self.store
-                    .update_evidence(&row.id, evidence, awaits_proof)
+                    .update_evidence(&row.id, evidence, awaits_proof, self.author)
                     .await?;
             }
         }
@@ -284,6 +305,7 @@ pub(super) fn between(peers: &Sides<PeerId>) -> Findings {
 /// Dismisses the open findings of these kinds about `peer`. Their evidence stays.
 pub(super) async fn dismiss_kinds(
     store: &Store,
+    author: Author<'_>,
     peers: &Sides<PeerId>,
     peer: &PeerId,
     kinds: &[Kind],
@@ -300,7 +322,7 @@ pub(super) async fn dismiss_kinds(
         reason: reason.to_owned(),
     };
     let ids = rows.into_iter().map(|row| row.id).collect();
-    store.dismiss_findings(ids, dismissal).await?;
+    store.dismiss_findings(ids, dismissal, author).await?;
     Ok(())
 }
 
@@ -333,6 +355,11 @@ async fn add_proofs(
     let is_complete = answer.unsealed == 0 && signed.records.len() == count;
     evidence.add(signed);
     Ok(is_complete)
+}
+
+fn proved_records(evidence: &Evidence) -> usize {
+    let counts = evidence.signed.iter().map(|signed| signed.records.len());
+    counts.max().unwrap_or(0)
 }
 
 fn transaction_of(row: &FindingRow) -> Option<TransactionId> {

@@ -6,7 +6,8 @@ use serde::Serialize;
 
 use super::evidence::Evidence;
 use crate::adapters::export::{Cell, Column, Listed};
-use crate::adapters::store::{Dismissal, FindingRow, Findings, Store, StoreError};
+use crate::adapters::store::{Actor, Dismissal, FindingRow, Findings, Store, StoreError};
+use crate::logic::audit::signer::CheckpointSigner;
 use crate::standards::fsc::{self, PeerId, sha256};
 use crate::support::text::printable;
 
@@ -52,17 +53,25 @@ impl KeptFinding {
 
     /// Gives how many of them were still open.
     pub(crate) async fn dismiss(
-        store: &Store,
+        signer: &CheckpointSigner,
         ids: Vec<String>,
-        by: &str,
+        actor: &Actor,
         reason: Reason,
     ) -> Result<usize, StoreError> {
+        let by = match actor {
+            Actor::CommandLine(user) => format!("{user} on the command line"),
+            Actor::Console(token) => token.clone(),
+            other => other.to_string(),
+        };
         let dismissal = Dismissal {
             at: fsc::now(),
-            by: by.to_owned(),
+            by,
             reason: reason.0,
         };
-        store.dismiss_findings(ids, dismissal).await
+        signer
+            .store()
+            .dismiss_findings(ids, dismissal, signer.author(actor))
+            .await
     }
 
     /// One JSON document with the finding and its evidence.

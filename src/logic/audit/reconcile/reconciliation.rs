@@ -29,7 +29,7 @@ use super::sides::{Side, Sides};
 use super::{own_log, unsealed_log};
 use crate::adapters::peer_client::ManagerClient;
 use crate::adapters::spool::{SortBy, Spool};
-use crate::adapters::store::Store;
+use crate::adapters::store::{Actor, Author, Store};
 use crate::logic::audit::checkpoint::Checkpoint;
 use crate::logic::txlog::RecordStream;
 use crate::pki::LocalPeer;
@@ -44,6 +44,8 @@ const IDS_AT_ONCE: usize = 100;
 
 pub(crate) struct Reconciliation<'a> {
     pub(crate) local: &'a LocalPeer,
+    /// Whom the journal names for the findings of this run.
+    pub(crate) actor: &'a Actor,
     pub(crate) store: &'a Store,
     /// `None` for our own log. A delegator names the first of the two Peers that acted for it.
     pub(crate) here: Option<ManagerClient>,
@@ -97,7 +99,15 @@ impl Reconciliation<'_> {
         };
         if self.accept_history {
             for peer in [&peers.here, &peers.there] {
-                dismiss_kinds(self.store, &peers, peer, &Kind::BREAKS, "--accept-history").await?;
+                dismiss_kinds(
+                    self.store,
+                    self.author(),
+                    &peers,
+                    peer,
+                    &Kind::BREAKS,
+                    "--accept-history",
+                )
+                .await?;
             }
         }
 
@@ -330,7 +340,7 @@ impl Reconciliation<'_> {
             .iter_mut()
             .chain(&mut logs.here.history)
             .collect();
-        let mut keeper = Keeper::new(self.store, &plan.peers, histories).await?;
+        let mut keeper = Keeper::new(self.store, self.author(), &plan.peers, histories).await?;
         if self.here.is_none() {
             keeper.resolve(rules, &mut report).await?;
         }
@@ -345,7 +355,7 @@ impl Reconciliation<'_> {
                 continue;
             };
             if log.next_mark.is_some() || self.accept_history {
-                history.keep_current().await?;
+                history.keep_current(self.author()).await?;
             }
             if let Some(mark) = log.next_mark {
                 place.marks.insert(history.manager.peer().clone(), mark);
@@ -396,6 +406,13 @@ impl Reconciliation<'_> {
             before: self.before.map(|before| before + self.clock_tolerance()),
             ..all_oldest_first()
         })
+    }
+
+    fn author(&self) -> Author<'_> {
+        Author {
+            local: self.local,
+            actor: self.actor,
+        }
     }
 
     fn clock_tolerance(&self) -> i64 {

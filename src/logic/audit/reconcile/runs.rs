@@ -12,7 +12,7 @@ use super::expectations::Expectations;
 use super::reconciliation::Reconciliation;
 use super::summary::{ListedFinding, StoredReport, Summary};
 use crate::adapters::peer_client::ManagerClient;
-use crate::adapters::store::{RunRow, Runs, Store, StoreError, report_unreadable};
+use crate::adapters::store::{Actor, Author, RunRow, Runs, Store, StoreError, report_unreadable};
 use crate::pki::LocalPeer;
 use crate::standards::fsc::{self, PeerId};
 use crate::support::metrics::METRICS;
@@ -63,6 +63,7 @@ pub(crate) enum RunState {
 impl Run {
     /// Stores a run that [`Run::carry_out`] must then be called on.
     pub(crate) async fn begin(
+        local: &LocalPeer,
         store: &Store,
         peer: PeerId,
         Period { after, before }: Period,
@@ -78,7 +79,8 @@ impl Run {
             state: RunState::Running,
         };
 
-        store.add_run(run.to_row()).await?;
+        let actor = &run.actor();
+        store.add_run(run.to_row(), Author { local, actor }).await?;
         Ok(run)
     }
 
@@ -150,7 +152,8 @@ impl Run {
             Err(why) => row.error = Some(printable(&why)),
         }
 
-        if let Err(error) = store.update_run(&row, findings).await {
+        let actor = &self.actor();
+        if let Err(error) = store.end_run(row, findings, Author { local, actor }).await {
             METRICS.task_failed("reconcile", error);
         }
     }
@@ -169,6 +172,7 @@ impl Run {
         };
         let reconciliation = Reconciliation {
             local,
+            actor: &self.actor(),
             store,
             here: None,
             there: manager.await?,
@@ -201,7 +205,7 @@ impl Run {
 
             // A heartbeat that is lost is no reason to stop the run.
             let row = self.row_with_progress(records_read);
-            let _ = store.update_run(&row, None).await;
+            let _ = store.update_run(&row).await;
         }
     }
 
@@ -232,6 +236,13 @@ impl Run {
         let both_are_scheduled = self.is_scheduled() && earlier.is_scheduled();
 
         covers_its_period || both_are_scheduled || summary.unkept() == 0
+    }
+
+    fn actor(&self) -> Actor {
+        match &self.started_by {
+            StartedBy::Schedule => Actor::Serve,
+            StartedBy::Token(name) => Actor::Console(name.clone()),
+        }
     }
 
     fn has_ended(&self) -> bool {

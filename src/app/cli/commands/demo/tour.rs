@@ -17,7 +17,7 @@ use crate::adapters::export::{Exporter, Format};
 use crate::adapters::net::Limits;
 use crate::adapters::proxy::{Protocol, Upstream};
 use crate::adapters::store::Log;
-use crate::app::cli::reconciliation_output;
+use crate::app::cli::{open, reconciliation_output};
 use crate::logic::audit::reconcile::{Expectations, Reconciliation};
 use crate::logic::audit::{CheckpointSigner, Sealer};
 use crate::logic::decision_log::{Auditor, DecisionLog, WayIn};
@@ -169,6 +169,7 @@ async fn show_reconciliation(group: &Group) -> anyhow::Result<()> {
     let provider_id = &provider.client.local().id;
     let reconciliation = Reconciliation {
         local: consumer.client.local(),
+        actor: &open::current_user().into(),
         store: &consumer.store().await?,
         here: None,
         there: consumer
