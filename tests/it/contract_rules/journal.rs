@@ -248,10 +248,10 @@ async fn retention_purges_imports_and_losses_are_entered(kind: Kind) {
     let listed = entries(&peer, &[]).await;
     assert_eq!(
         acts(&listed),
-        ["open", "import", "purge", "retention", "loss"]
+        ["open", "guard", "import", "purge", "retention", "loss"]
     );
-    assert_eq!(listed[2]["who"]["through"], "command_line");
-    assert_eq!(listed[3]["detail"], "PT1H applies");
+    assert_eq!(listed[3]["who"]["through"], "command_line");
+    assert_eq!(listed[4]["detail"], "PT1H applies");
 
     peer.database.tamper("DELETE FROM losses");
     assert_contains(&findings(&peer, &[]).await, "position 1 has been removed");
@@ -273,7 +273,7 @@ async fn the_routine_purges_of_a_day_share_one_entry() {
 
     assert_eq!(
         acts(&entries(&peer, &[]).await),
-        ["open", "retention", "retention", "purge"]
+        ["open", "guard", "retention", "retention", "purge"]
     );
     peer.run(&["verify"]).await.exits(0);
 }

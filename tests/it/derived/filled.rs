@@ -101,7 +101,8 @@ pub(super) fn change(database: &Database, statements: &str) {
     let drop = of_triggers("'DROP TRIGGER ' || name");
     let create = of_triggers("sql");
 
-    let script = format!("BEGIN IMMEDIATE; {drop} {statements}; {create} COMMIT");
+    let script =
+        format!("PRAGMA foreign_keys = OFF; BEGIN IMMEDIATE; {drop} {statements}; {create} COMMIT");
     let outcome = database.execute(&script);
     assert_eq!(outcome, Ok(()), "{statements}");
 }
