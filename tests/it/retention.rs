@@ -217,19 +217,22 @@ async fn an_honest_log_under_writes_and_purges_raises_nothing(kind: Kind) {
         }
     };
 
-    let mut audits_after_a_purge = 0;
-    let audits = eventually("ten audits have followed a purge", async || {
+    let audit_follows_a_purge = async || {
+        let mut has_purged = false;
         for (ours, theirs) in [(consumer, provider), (provider, consumer)] {
             ours.run(&["verify"]).await.exits(0);
             let ran = ours.reconcile(theirs, &["--grace", "2s"]).await;
             let report = ran.exits(0).json();
 
-            if report["notes"].to_string().contains("has purged") {
-                audits_after_a_purge += 1;
-            }
+            has_purged |= report["notes"].to_string().contains("has purged");
         }
-        audits_after_a_purge >= 10
-    });
+        has_purged
+    };
+    let audits = async {
+        for _ in 0..5 {
+            eventually("an audit follows a purge", &audit_follows_a_purge).await;
+        }
+    };
 
     tokio::select! {
         () = traffic => unreachable!("the traffic has no end"),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::support::history::{merkle_root, mirrored, nth};
+use crate::support::history::{FORGET_JOURNAL, merkle_root, mirrored, nth};
 use crate::support::internal::decision;
 use crate::support::peer::run;
 use crate::support::pki::Identity;
@@ -126,7 +126,7 @@ async fn a_key_never_counts_because_the_database_holds_it() {
 
     // A forger rewrites the log, and seals it again under a certificate of their own making.
     provider.kill();
-    let rewrite = format!("{}; {REMOVE_THE_SEALS}", remove_record(0));
+    let rewrite = format!("{}; {REMOVE_THE_SEALS}; {FORGET_JOURNAL}", remove_record(0));
     provider.database.tamper(&rewrite);
     restart_as(&mut provider, &world.outsider("forger", &world.provider.id)).await;
     provider.await_sealed().await;
@@ -150,7 +150,9 @@ async fn a_peer_that_rewrites_and_signs_again_is_caught_by_its_earlier_checkpoin
 
     let provider = &mut audited.provider;
     provider.kill();
-    let rewrite = format!("UPDATE records SET created_at = created_at + 1; {REMOVE_THE_SEALS}");
+    let rewrite = format!(
+        "UPDATE records SET created_at = created_at + 1; {REMOVE_THE_SEALS}; {FORGET_JOURNAL}"
+    );
     provider.database.tamper(&rewrite);
     provider.start().await;
     provider.await_sealed().await;

@@ -228,7 +228,10 @@ async fn the_daily_file_shows_a_rollback_until_a_restore_is_declared(kind: Kind)
     eventually("there is a file", async || !files_in(&folder).is_empty()).await;
     let file = files_in(&folder).remove(0);
     let written = std::fs::read_to_string(&file).unwrap();
-    assert_eq!(written, peer.run(&["checkpoint"]).await.stdout);
+    let printed = peer.run(&["checkpoint"]).await.json();
+    let in_file: Value = serde_json::from_str(&written).unwrap();
+    assert_eq!(in_file["records"], printed["records"]);
+    assert!(in_file["journal"].is_string());
 
     peer.kill();
     let last = nth(200);

@@ -20,11 +20,20 @@ use crate::support::text::{printable, quoted};
 const BEFORE_ALL: i64 = i64::MIN;
 
 /// How far a reader has come. The default is a reader that has seen nothing.
-#[derive(Default)]
 pub(crate) struct ContractVersion {
     number: i64,
     /// The version that last changed each row. A number alone cannot show that it has gone back, and forward again.
     stamps: HashMap<RowKey, i64>,
+}
+
+impl Default for ContractVersion {
+    /// Not 0, or a head that somebody has set to 0 would hide every contract from a process that starts.
+    fn default() -> Self {
+        Self {
+            number: BEFORE_ALL,
+            stamps: HashMap::new(),
+        }
+    }
 }
 
 #[derive(PartialEq, Eq, Hash)]

@@ -113,8 +113,8 @@ pub(crate) use filter_values::FilterValues;
 pub(crate) use group_commit::Writer;
 pub(crate) use handle::Store;
 pub(crate) use journal::{
-    Act, Actor, Author, Deed, Holding, Holdings, JournalEntry, JournalQuery, JournalRow,
-    JournalSnapshot, StoredSignature, digest,
+    Act, Actor, Author, Deed, Holding, Holdings, JournalEntry, JournalMark, JournalQuery,
+    JournalRow, JournalSnapshot, StoredSignature, digest,
 };
 pub(crate) use kept_checkpoints::KeptCheckpoint;
 pub(crate) use kept_findings::{Dismissal, FindingRow, Findings};

@@ -7,7 +7,7 @@ use super::error::StoreError;
 use super::handle::Store;
 use super::log::Log;
 use super::pool::Transaction;
-use super::schema::{old_seals, seals};
+use super::schema::{journal, old_seals, seals};
 use super::sql::{Sql, bind, bind_any_of, sql};
 
 /// The mark of a row of `seals`. Queries with it use `sql!`, because diesel has no `substr`.
@@ -23,6 +23,15 @@ pub(crate) struct SealTraces {
     pub(crate) last_milestone: Option<i64>,
     pub(crate) has_trees_of_peers: bool,
     pub(crate) cut: i64,
+    /// Whether the journal says that this log has been sealed.
+    pub(crate) is_in_journal: bool,
+}
+
+impl Log {
+    /// The subject of the journal's entry which says that this log has been sealed.
+    pub(crate) fn subject_of_seals(self) -> String {
+        format!("the seals of the {}", self.name())
+    }
 }
 
 impl Store {
@@ -43,7 +52,13 @@ impl Store {
             of_a_peer = snapshot.first(any.returning::<Text>()).await?;
         }
 
+        let in_journal = journal::table
+            .filter(journal::subject.eq(log.subject_of_seals()))
+            .select(journal::number);
+        let entry: Option<i64> = snapshot.first(in_journal.limit(1)).await?;
+
         Ok(SealTraces {
+            is_in_journal: entry.is_some(),
             latest: snapshot.first(latest).await?,
             displaced: snapshot.load(displaced_trees(is_of_log)).await?,
             last_milestone: snapshot.first(last_milestone.limit(1)).await?,

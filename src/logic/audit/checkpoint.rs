@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::position_chain::PositionChain;
 use super::tree::Tree;
+use crate::adapters::store::JournalMark;
 use crate::pki::Certificate;
 use crate::pki::jws::Jws;
 use crate::standards::fsc::{self, GroupId, PeerId};
@@ -34,6 +35,9 @@ pub(crate) struct Checkpoint {
     /// Only over a whole log.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) positions: Option<PositionChain>,
+    /// Only over a whole log. With it, entries that are taken from the end of the journal show.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) journal: Option<JournalMark>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) cut: Option<Cut>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -163,7 +163,8 @@ impl Sealer {
                 of_peers.push(tree.into_checkpoint(previous));
             }
         }
-        let whole = growth.forest.whole.into_checkpoint(growth.previous_whole);
+        let mut whole = growth.forest.whole.into_checkpoint(growth.previous_whole);
+        whole.journal = self.store.journal_mark_after(whole.journal).await?;
         let position = whole.position;
 
         let mut seals = self

@@ -113,6 +113,7 @@ impl CheckpointSigner {
             tree: Tree::default(),
             position: 0,
             positions: None,
+            journal: None,
             cut: None,
             restored: None,
         }

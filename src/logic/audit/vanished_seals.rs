@@ -18,7 +18,12 @@ pub(super) fn vanished_seal(log: Log, traces: &SealTraces) -> Option<String> {
     }
 
     let was_sealed_further = match traces.latest.as_deref().map(Checkpoint::claimed) {
-        None => traces.last_milestone.is_some() || traces.has_trees_of_peers || traces.cut > 0,
+        None => {
+            traces.is_in_journal
+                || traces.last_milestone.is_some()
+                || traces.has_trees_of_peers
+                || traces.cut > 0
+        }
         Some(Ok(latest)) => traces.last_milestone > Some(latest.position),
         // Whoever opens it says what is wrong with it.
         Some(Err(_)) => false,

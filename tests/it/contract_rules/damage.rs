@@ -118,3 +118,21 @@ async fn check_fails_when_the_contracts_cannot_be_read_at_all() {
     let checked = provider.run(&["check"]).await.exits(1);
     assert!(checked.stdout.contains("cannot be read"), "{checked:?}");
 }
+
+#[tokio::test]
+async fn a_version_that_was_set_to_zero_hides_no_contract() {
+    let world = World::new().await;
+    let mut provider = start_provider(&world).await;
+    let consumer = Party::new(&world.consumer).await;
+    let content = parking_contract(&world, json!({}));
+    consumer.submit(&provider, &content).await;
+    provider.accept(&content_hash(&content)).await;
+
+    provider.kill();
+    provider
+        .database
+        .tamper("UPDATE heads SET position = 0 WHERE log = 'contracts'");
+    provider.start().await;
+
+    assert!(token_for(&provider, &consumer, &content).await.is_ok());
+}

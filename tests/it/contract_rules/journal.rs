@@ -5,15 +5,12 @@ use std::sync::Arc;
 use axum::Json;
 
 use super::provider::parking_contract;
+use crate::support::history::FORGET_JOURNAL;
 use crate::support::merged;
 use crate::support::party::{Party, content_hash};
 use crate::support::pki::{Identity, in_seconds};
 use crate::support::prelude::*;
 use crate::support::text::assert_contains;
-
-/// What a database of release 0.1.0 is like once it has been migrated.
-const FORGET_JOURNAL: &str =
-    "DELETE FROM journal; UPDATE heads SET position = 0 WHERE log = 'journal'";
 
 on_both_stores!(
     each_act_is_listed_with_who_did_it,
@@ -172,14 +169,13 @@ async fn a_changed_journal_is_a_finding(kind: Kind) {
     assert!(provider.database.execute("DELETE FROM journal").is_err());
 
     let undo = "DELETE FROM journal WHERE number = 6; DELETE FROM contract_signatures WHERE kind = 'revoke'";
-    tamper_with_journal(&provider, undo);
+    provider.database.tamper(undo);
     assert_contains(&findings(&provider, &[]).await, "6 to 6 have been removed");
     provider.run(&["checkpoint"]).await.exits(2);
 
-    tamper_with_journal(
-        &provider,
-        "UPDATE heads SET position = 5 WHERE log = 'journal'",
-    );
+    provider
+        .database
+        .tamper("UPDATE heads SET position = 5 WHERE log = 'journal'");
     assert_contains(
         &findings(&provider, &against).await,
         "no longer has the 6 entries",
@@ -195,17 +191,18 @@ async fn a_changed_journal_is_a_finding(kind: Kind) {
             .unwrap()
     };
     let forged = format!("{}.{}", parts(2).0, parts(1).1);
-    tamper_with_journal(
-        &provider,
-        &format!("UPDATE journal SET jws = '{forged}' WHERE number = 3"),
-    );
+    provider.database.tamper(&format!(
+        "UPDATE journal SET jws = '{forged}' WHERE number = 3"
+    ));
     assert_contains(
         &findings(&provider, &[]).await,
         "entry 3 is not this Peer's",
     );
     assert!(entries(&provider, &[]).await[2]["who"].is_null());
 
-    tamper_with_journal(&provider, "UPDATE journal SET at = 1 WHERE number = 2");
+    provider
+        .database
+        .tamper("UPDATE journal SET at = 1 WHERE number = 2");
     assert_contains(
         &findings(&provider, &[]).await,
         "entry 2 is not this Peer's",
@@ -219,7 +216,7 @@ async fn earlier_contracts_get_one_opening_entry(kind: Kind) {
         mut provider, hash, ..
     } = conclude(&world).await;
     provider.kill();
-    tamper_with_journal(&provider, FORGET_JOURNAL);
+    provider.database.tamper(FORGET_JOURNAL);
     provider.run(&["verify"]).await.exits(0);
 
     // The opening entry holds our acceptance, so a new key takes it over.
@@ -256,6 +253,36 @@ async fn retention_purges_imports_and_losses_are_entered(kind: Kind) {
     peer.database.tamper("DELETE FROM losses");
     assert_contains(&findings(&peer, &[]).await, "position 1 has been removed");
     declare_restore(&peer).await;
+}
+
+#[tokio::test]
+async fn the_seals_and_the_journal_each_show_that_the_other_was_emptied() {
+    let world = World::new().await;
+    let forget_seals = "DELETE FROM seals; DELETE FROM old_seals; DELETE FROM seal_marks";
+
+    for (wipe, finding) in [
+        (FORGET_JOURNAL, "no longer has the entry"),
+        (forget_seals, "has vanished"),
+    ] {
+        let mut peer = world.sealing_inway(json!({})).await;
+        peer.import(&[world.record(60, json!({}))]).await;
+        let entered = "SELECT count(*) FROM journal WHERE subject = 'the seals of the records'";
+        eventually("the seal is entered", async || {
+            peer.database.number(entered) > 0
+        })
+        .await;
+        peer.kill();
+
+        peer.database.tamper(wipe);
+        assert_contains(&findings(&peer, &[]).await, finding);
+
+        // Neither new entries nor new seals cover it up.
+        peer.import(&[world.record(50, json!({}))]).await;
+        peer.start().await;
+        peer.await_output("verifying has found").await;
+        assert_contains(&findings(&peer, &[]).await, finding);
+        declare_restore(&peer).await;
+    }
 }
 
 #[tokio::test]
@@ -361,7 +388,11 @@ fn with_new_key(world: &World, old: &Peer) -> Peer {
 async fn entries(peer: &Peer, flags: &[&str]) -> Vec<Value> {
     let arguments = [&["journal", "--format", "json", "--order", "asc"], flags].concat();
     let listed = peer.run(&arguments).await.exits(0).json();
-    listed["entries"].as_array().unwrap().clone()
+
+    // The entry of a first seal comes at a moment of its own.
+    let mut entries = listed["entries"].as_array().unwrap().clone();
+    entries.retain(|entry| entry["detail"] != "the log has been sealed");
+    entries
 }
 
 fn acts(entries: &[Value]) -> Vec<&str> {
@@ -385,18 +416,4 @@ async fn declare_restore(peer: &Peer) {
         .await
         .exits(0);
     peer.run(&["verify"]).await.exits(0);
-}
-
-fn tamper_with_journal(peer: &Peer, statements: &str) {
-    if peer.database.kind == Kind::Sqlite {
-        for trigger in [
-            "journal_no_change",
-            "journal_no_deletion",
-            "heads_no_way_back",
-        ] {
-            peer.database
-                .tamper(&format!("DROP TRIGGER IF EXISTS {trigger}"));
-        }
-    }
-    peer.database.tamper(statements);
 }

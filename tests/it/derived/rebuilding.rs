@@ -42,7 +42,7 @@ async fn each_mismatch_is_named_and_mended(kind: Kind) {
     let peer = &office.peer;
 
     let rebuilt = peer.run(&["rebuild"]).await.exits(0).stderr;
-    assert_contains(&rebuilt, "records: 516 rows verified, 0 repairs made");
+    assert_contains(&rebuilt, "records: 1028 rows verified, 0 repairs made");
     assert_contains(&rebuilt, "decisions: 2 rows verified, 0 repairs made");
     let true_answers = answers(peer).await;
     peer.await_sealed().await;

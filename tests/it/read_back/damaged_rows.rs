@@ -1,7 +1,7 @@
 //! A row that cannot be read is reported, and stops nothing.
 
 use crate::support::client::next_cursor;
-use crate::support::history::{DAY, merkle_root, nth};
+use crate::support::history::{DAY, FORGET_JOURNAL, merkle_root, nth};
 use crate::support::internal::decision;
 use crate::support::peer::run;
 use crate::support::prelude::*;
@@ -157,6 +157,7 @@ async fn a_decision_that_is_not_text_or_not_json_is_sealed_and_named() {
         "UPDATE decisions SET record = CAST(x'22ff22' AS TEXT);
          DELETE FROM seals; DELETE FROM old_seals; DELETE FROM seal_marks",
     );
+    office.peer.database.tamper(FORGET_JOURNAL);
     office.peer.start().await;
     office.peer.await_sealed().await;
 

@@ -121,5 +121,12 @@ fn drop_sqlite_triggers() -> String {
             statements += &format!("DROP TRIGGER IF EXISTS {table}_{trigger};");
         }
     }
+    for trigger in [
+        "journal_no_change",
+        "journal_no_deletion",
+        "heads_no_way_back",
+    ] {
+        statements += &format!("DROP TRIGGER IF EXISTS {trigger};");
+    }
     statements
 }

@@ -12,6 +12,10 @@ use super::world::{World, parking};
 /// In seconds.
 pub(crate) const DAY: i64 = 86_400;
 
+/// What a database of release 0.1.0 is like once it has been migrated.
+pub(crate) const FORGET_JOURNAL: &str =
+    "DELETE FROM journal; UPDATE heads SET position = 0 WHERE log = 'journal'";
+
 /// The SQL for the position of the record with this number, from 0.
 pub(crate) fn nth(number: usize) -> String {
     format!("(SELECT position FROM records ORDER BY position LIMIT 1 OFFSET {number})")

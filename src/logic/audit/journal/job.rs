@@ -1,17 +1,17 @@
-//! Opens the journal, and enters the losses that writers have stored. A writer has no key to do that itself.
+//! Opens the journal, and enters each log's first seal and the losses that writers have stored. A writer has no key.
 
 use std::collections::HashSet;
 use std::time::Duration;
 
 use super::reader::Journal;
-use crate::adapters::store::{Act, Actor, Deed, Holding, Log};
+use crate::adapters::store::{Act, Actor, Deed, Holding, Log, StoreError};
 use crate::support::jobs::{Job, JobError, JobName, Round};
 
 const INTERVAL: Duration = Duration::from_secs(2);
 
 pub(crate) struct KeepJournal {
     journal: Journal,
-    /// The names of the losses that are known to have an entry.
+    /// The names of the losses and seals that are known to have an entry.
     entered: HashSet<String>,
 }
 
@@ -21,6 +21,24 @@ impl KeepJournal {
             journal,
             entered: HashSet::new(),
         }
+    }
+
+    /// So that a log whose seals have all been deleted cannot pass for one that never had any.
+    async fn enter_first_seal(&mut self, log: Log) -> Result<(), StoreError> {
+        let subject = log.subject_of_seals();
+        if self.entered.contains(&subject) {
+            return Ok(());
+        }
+
+        let store = self.journal.store();
+        let traces = store.seal_traces(log).await?;
+        if traces.is_in_journal {
+            self.entered.insert(subject);
+        } else if traces.latest.is_some() {
+            let deed = Deed::new(Act::Guard, subject, "the log has been sealed");
+            store.note(self.journal.author(&Actor::Serve), deed).await?;
+        }
+        Ok(())
     }
 }
 
@@ -53,6 +71,10 @@ impl Job for KeepJournal {
                 }
                 self.entered.insert(name);
             }
+        }
+
+        for log in Log::BOTH {
+            self.enter_first_seal(log).await?;
         }
         Ok(Round::Succeeded)
     }

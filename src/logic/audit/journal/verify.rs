@@ -73,6 +73,10 @@ impl Journal {
         let playback = self.play_back(&snapshot, kept).await?;
         playback.add_to(&mut report);
 
+        if report.findings.is_empty() {
+            self.check_marks_in_seals(&mut report).await?;
+        }
+
         if snapshot.head == 0 && snapshot.last == 0 {
             report.add_note("it has not begun yet; `kerfstok serve` opens it");
         } else {
@@ -81,6 +85,23 @@ impl Journal {
         self.check_signatures(&snapshot.signatures, &mut report)
             .await?;
         Ok(report)
+    }
+
+    /// Each seal of a log names the entry that was the last then.
+    async fn check_marks_in_seals(&self, report: &mut Verification) -> Result<(), SealError> {
+        for log in Log::BOTH {
+            if let Ok(Some(latest)) = self.signer.latest(log).await
+                && let Some(mark) = latest.checkpoint.journal
+                && !self.store().journal_has(&mark).await?
+            {
+                report.add_finding(format!(
+                    "it no longer has the entry {} that the seal of the {} names. {MEND_JOURNAL}",
+                    mark.number,
+                    log.name()
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// A signed checkpoint over all entries, to be kept elsewhere. `None` while it has only begun.
