@@ -279,7 +279,12 @@ async fn the_seals_and_the_journal_each_show_that_the_other_was_emptied() {
         // Neither new entries nor new seals cover it up.
         peer.import(&[world.record(50, json!({}))]).await;
         peer.start().await;
-        peer.await_output("verifying has found").await;
+        let sealed = r#"task_last_success_timestamp_seconds{task="seal",part="records"}"#;
+        let refused = r#"task_failures_total{task="seal"}"#;
+        eventually("it has tried to seal", async || {
+            peer.metric(sealed).await + peer.metric(refused).await > 0.0
+        })
+        .await;
         assert_contains(&findings(&peer, &[]).await, finding);
         declare_restore(&peer).await;
     }
