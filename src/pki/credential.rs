@@ -69,7 +69,6 @@ impl Credential {
     }
 
     /// A secret that follows from the private key and the `purpose` alone, and tells nothing about the key.
-    #[cfg(feature = "cli")]
     pub(crate) fn derive_secret(&self, purpose: &str) -> Result<[u8; 32], SigningFailed> {
         let secret = self.signing_key.derive_secret(purpose);
         secret.map_err(|_| SigningFailed::Key)

@@ -2,10 +2,8 @@
 //!
 //! This does not use jsonwebtoken, which would parse and check the key for every signature, and cannot sign with P-521.
 
-#[cfg(feature = "cli")]
 use aws_lc_rs::encoding::{AsDer, Pkcs8V1Der};
 use aws_lc_rs::error::Unspecified;
-#[cfg(feature = "cli")]
 use aws_lc_rs::hkdf::{HKDF_SHA256, Salt};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{
@@ -50,7 +48,6 @@ impl SigningKey {
     }
 
     /// A secret that follows from this key and the `purpose` alone, and tells nothing about the key.
-    #[cfg(feature = "cli")]
     pub(super) fn derive_secret(&self, purpose: &str) -> Result<[u8; 32], Unspecified> {
         let salt = Salt::new(HKDF_SHA256, b"kerfstok");
         let extracted = match self {

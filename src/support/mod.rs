@@ -6,10 +6,7 @@ pub(crate) mod free_json;
 pub(crate) mod jobs;
 pub(crate) mod metrics;
 pub(crate) mod other_clocks;
-#[cfg(feature = "cli")]
 pub(crate) mod pasted;
-#[cfg(feature = "cli")]
 pub(crate) mod period;
 pub(crate) mod text;
-#[cfg(feature = "cli")]
 pub(crate) mod time_input;

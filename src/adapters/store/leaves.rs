@@ -34,8 +34,10 @@ impl Store {
             return Ok(rows);
         };
 
-        let mut query = Query::default();
-        query.order = Order::Ascending;
+        let query = Query {
+            order: Order::Ascending,
+            ..Query::default()
+        };
         loop {
             let rows = rows_by_filters(
                 &mut snapshot,

@@ -76,9 +76,11 @@ pub(super) async fn find_bookmark(manager: &ManagerClient, size: u64) -> Option<
     let mut tree = proved.inclusion.path.tree_before(index, proved_size)?;
     tree.push(LeafHasher::default().hash_record(&record));
 
-    let mut query = Query::default();
-    query.order = Order::Ascending;
-    query.after = Some(record.created_at - 1);
+    let query = Query {
+        order: Order::Ascending,
+        after: Some(record.created_at - 1),
+        ..Query::default()
+    };
     let wanted = LogEntry::Record(record);
 
     let mut cursor = String::new();
