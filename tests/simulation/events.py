@@ -169,7 +169,11 @@ def check_nothing_signed_after(expiry: int, peer: SimulatedPeer, renewed: x509.C
     write_certificate(renewed, file)
     printed = peer.command("checkpoint", environment={"KERFSTOK_PEER__CERTIFICATE": str(file)}).stdout
 
-    for log, signed in json.loads(printed).items():
+    # The command signs the journal's checkpoint itself, now, with the renewed certificate.
+    seals = json.loads(printed)
+    del seals["journal"]
+
+    for log, signed in seals.items():
         late = jwt.decode(signed, options={"verify_signature": False})["iat"] - expiry
         expect(late <= 0, f"{peer.name} sealed its {log} {late} seconds after its certificate had expired")
 

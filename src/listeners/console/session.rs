@@ -68,10 +68,13 @@ pub(super) fn removal_cookie(visit: &Visit) -> Cookie<'static> {
 
 /// The end is part of the session, and so under its MAC. A change in the database cannot put it off.
 fn has_ended(session: &str) -> bool {
-    let until = session
-        .split_once('.')
-        .map(|(_, until)| until.parse::<i64>());
-    !matches!(until, Some(Ok(until)) if until > fsc::now())
+    // A session that 0.1.0 opened names no end, and its row alone ends it. Cutting the end off a
+    // newer one gains nothing, for the MAC then fails.
+    let Some((_, until)) = session.split_once('.') else {
+        return false;
+    };
+
+    !until.parse::<i64>().is_ok_and(|until| until > fsc::now())
 }
 
 fn session_cookie(visit: &Visit, session: String) -> Cookie<'static> {

@@ -81,7 +81,7 @@ pub(super) const VERDICTS: Verdicts = &[
     ("turns", "task", Harmless("it only says which replica does a round of work", Some("task || 'x'"))),
     ("turns", "due", Harmless("a turn that lies too far ahead is taken at once", Some("due * 2"))),
     ("sessions", "digest", Harmless("it is a MAC under the admin token, so another one signs nobody in", None)),
-    ("sessions", "expires_at", Harmless("it can only end a session early, for the end is also under the MAC", None)),
+    ("sessions", "expires_at", Harmless("it can only end a session early, for the end is also under the MAC, unless 0.1.0 opened it", None)),
     ("signer_certificates", "thumbprint chain", Harmless("a chain counts only if it leads to a trust anchor", None)),
     ("time_stamps", "tree size jws token", Harmless("checkpoint and token are verified before they go into evidence", None)),
     ("verifications", "log jws", Harmless("it is signed with its log's name, and otherwise counts as no result", None)),
