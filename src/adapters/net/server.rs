@@ -18,7 +18,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use super::client_address::ClientAddress;
-use super::http2::{self, Clients, Http2Connection};
+use super::http2::{self, Clients, Http2Connection, WithoutEmptyFrames};
 use super::io::Io;
 use super::limits::Limits;
 use super::log_limit::may_log;
@@ -138,6 +138,7 @@ impl Server {
     }
 
     async fn serve_http2(&self, io: Watched, session: &Session) {
+        let io = WithoutEmptyFrames::new(io, http2::PREFACE);
         let Some(Ok(connection)) = session.unless_ended(self.http2.handshake(io)).await else {
             return;
         };

@@ -25,7 +25,9 @@ use super::error::{Failure, SendError};
 use super::liveness::{Pings, Pulse};
 use super::origin::{Origin, target_of};
 use super::wire::Wire;
-use crate::adapters::net::http2::{MAX_STREAMS, ReceivedBody, Unsent, client_builder, send_body};
+use crate::adapters::net::http2::{
+    MAX_STREAMS, ReceivedBody, Unsent, WithoutEmptyFrames, client_builder, send_body,
+};
 use crate::adapters::net::{Limits, Watched};
 use crate::support::text::with_causes;
 
@@ -79,7 +81,7 @@ impl Http2Connection {
         pings: Pings,
     ) -> Result<Self, Option<h2::Error>> {
         let pulse = Arc::new(Pulse::new());
-        let io = Wire::new(io, Some(pulse.clone()));
+        let io = WithoutEmptyFrames::new(Wire::new(io, Some(pulse.clone())), b"");
         let (sender, mut connection) = client_builder(limits).handshake(io).await?;
 
         // A request beyond the server's limit would queue behind streams that may never end, so the limit has to be

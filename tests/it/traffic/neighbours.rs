@@ -14,7 +14,9 @@ use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::raw_service::{DATA, Frames, HEADERS, RST_STREAM, RawService};
+use super::raw_service::{
+    DATA, END_HEADERS, END_STREAM, Frames, HEADERS, RST_STREAM, RawService, STATUS_OK,
+};
 use super::wire::{connect_to_outway, request_head};
 use crate::support::client::{fed_body, read_head};
 use crate::support::prelude::*;
@@ -222,6 +224,55 @@ async fn an_upload_that_the_service_leaves_unread_holds_up_no_other() {
         .send()
         .await
         .ok();
+}
+
+#[tokio::test]
+async fn a_service_that_sends_many_empty_frames_keeps_its_connection() {
+    let world = World::new().await;
+    let service = RawService::start(|tcp, _| async move {
+        let mut frames = Frames::accept(tcp).await?;
+        loop {
+            let request = frames.next().await?;
+            if !request.ends_request() {
+                continue;
+            }
+
+            let stream = request.stream;
+            frames.send(HEADERS, END_HEADERS, stream, STATUS_OK).await?;
+            for _ in 0..1000 {
+                frames.send(DATA, 0, stream, b"").await?;
+            }
+            frames.send(DATA, END_STREAM, stream, b"whole").await?;
+        }
+    })
+    .await;
+    let chain = service
+        .behind_gateways(&world, json!({"protocol": "http2"}))
+        .await;
+
+    for _ in 0..2 {
+        assert_eq!(chain.consumer.call("/").send().await.ok().text(), "whole");
+    }
+    assert_eq!(service.connections(), 1);
+}
+
+#[tokio::test]
+async fn a_client_that_sends_many_empty_frames_keeps_its_connection() {
+    let world = World::new().await;
+    let chain = world.chain().await;
+    let io = connect_to_outway(&chain.consumer).await;
+    let (mut sender, connection) = h2::client::handshake(io).await.unwrap();
+    tokio::spawn(connection);
+
+    let request = http::Request::post("http://outway/parking/").body(());
+    let (answer, mut upload) = sender.send_request(request.unwrap(), false).unwrap();
+    for _ in 0..1000 {
+        upload.send_data(Bytes::new(), false).unwrap();
+    }
+    upload.send_data("whole".into(), true).unwrap();
+
+    let mut body = answer.await.unwrap().into_body();
+    assert_eq!(body.data().await.unwrap().unwrap(), "whole");
 }
 
 #[tokio::test]

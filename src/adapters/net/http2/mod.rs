@@ -4,12 +4,14 @@
 //! a whole connection.
 
 mod bounds;
+mod empty_frames;
 mod receive;
 mod send;
 mod server;
 
 pub(super) use bounds::{Clients, server_builder};
 pub(crate) use bounds::{MAX_STREAMS, client_builder};
+pub(crate) use empty_frames::WithoutEmptyFrames;
 pub(crate) use receive::ReceivedBody;
 pub(crate) use send::{Unsent, send_body};
 pub(super) use server::{Http2Connection, PREFACE};

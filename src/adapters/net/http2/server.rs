@@ -16,6 +16,7 @@ use http::{Method, StatusCode};
 use http_body::Body as _;
 use tokio::sync::oneshot;
 
+use super::empty_frames::WithoutEmptyFrames;
 use super::receive::ReceivedBody;
 use super::send::{remove_connection_fields, send_body};
 use crate::adapters::net::watched::Watched;
@@ -23,9 +24,11 @@ use crate::adapters::net::watched::Watched;
 /// What a client sends first, if it speaks HTTP/2.
 pub(crate) const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 
+type Connection = h2::server::Connection<WithoutEmptyFrames<Watched>, Bytes>;
+
 /// Ends when the connection does.
 pub(crate) struct Http2Connection<A> {
-    connection: h2::server::Connection<Watched, Bytes>,
+    connection: Connection,
     answer: A,
 }
 
@@ -39,7 +42,7 @@ struct Responder {
 }
 
 impl<A> Http2Connection<A> {
-    pub(crate) fn new(connection: h2::server::Connection<Watched, Bytes>, answer: A) -> Self {
+    pub(crate) fn new(connection: Connection, answer: A) -> Self {
         Self { connection, answer }
     }
 
