@@ -34,6 +34,14 @@ struct OwnInway {
     port: u16,
 }
 
+/// An embedder's Outway for one grant, with the provider's foreign Inway and Manager.
+struct OwnOutway {
+    embedder: Embedder,
+    inway: Server,
+    manager: Server,
+    app: Router,
+}
+
 #[tokio::test]
 async fn a_caller_cannot_forge_its_peer_id() {
     let world = World::new().await;
@@ -124,43 +132,40 @@ async fn a_token_for_one_service_does_not_reach_another() {
 #[tokio::test]
 async fn an_outway_keeps_its_token_until_the_inway_refuses_it() {
     let world = World::new().await;
-    let inway = Server::of(&world.provider).await;
-    let manager = world.token_issuer(inway.port, json!({})).await;
-    let embedder = Embedder::new(&world.consumer).await;
-    let outway = embedder.outway(&world, &manager);
-    let call = async || outway.clone().oneshot(empty_request()).await.unwrap();
+    let outway = OwnOutway::start(&world).await;
 
-    assert_eq!(call().await.status(), 200);
-    assert_eq!(call().await.status(), 200);
-    assert_eq!(manager.seen().len(), 1);
+    assert_eq!(outway.status_of(empty_request()).await, 200);
+    assert_eq!(outway.status_of(empty_request()).await, 200);
+    assert_eq!(outway.manager.seen().len(), 1);
 
     let expired = [(header::ERROR_CODE, "ERROR_CODE_ACCESS_TOKEN_EXPIRED")];
-    inway.always((http::StatusCode::UNAUTHORIZED, expired));
-    assert_eq!(call().await.status(), 401);
-    inway.always("served");
-    assert_eq!(call().await.status(), 200);
+    outway
+        .inway
+        .always((http::StatusCode::UNAUTHORIZED, expired));
+    assert_eq!(outway.status_of(empty_request()).await, 401);
+    outway.inway.always("served");
+    assert_eq!(outway.status_of(empty_request()).await, 200);
 
-    assert_eq!(manager.seen().len(), 2);
-    assert_eq!(embedder.transaction_ids().await, inway.transaction_ids());
+    assert_eq!(outway.manager.seen().len(), 2);
+    assert_eq!(
+        outway.embedder.transaction_ids().await,
+        outway.inway.transaction_ids()
+    );
 }
 
 #[tokio::test]
 async fn an_outway_follows_the_renewal_of_its_own_certificate() {
     let world = World::new().await;
-    let inway = Server::of(&world.provider).await;
-    let manager = world.token_issuer(inway.port, json!({})).await;
-    let embedder = Embedder::new(&world.consumer).await;
-    let outway = embedder.outway(&world, &manager);
-    let call = async || outway.clone().oneshot(empty_request()).await.unwrap();
-    assert_eq!(call().await.status(), 200);
+    let outway = OwnOutway::start(&world).await;
+    assert_eq!(outway.status_of(empty_request()).await, 200);
 
     let renewed = world.ca.issue("renewed", &world.consumer.id);
     std::fs::copy(&renewed.key_path, &world.consumer.key_path).unwrap();
     std::fs::copy(&renewed.pem_path, &world.consumer.pem_path).unwrap();
 
     eventually("it asks for a token for the new certificate", async || {
-        assert_eq!(call().await.status(), 200);
-        manager.seen().len() == 2
+        assert_eq!(outway.status_of(empty_request()).await, 200);
+        outway.manager.seen().len() == 2
     })
     .await;
 }
@@ -168,9 +173,12 @@ async fn an_outway_follows_the_renewal_of_its_own_certificate() {
 #[tokio::test]
 async fn a_gateway_that_lacks_a_layer_forwards_nothing() {
     let world = World::new().await;
-    let inway = Server::of(&world.provider).await;
-    let manager = world.token_issuer(inway.port, json!({})).await;
-    let embedder = Embedder::new(&world.consumer).await;
+    let OwnOutway {
+        embedder,
+        inway,
+        manager,
+        ..
+    } = OwnOutway::start(&world).await;
     let to_inway = Router::new().fallback_service(ForwardToInway::new());
     let to_service = ForwardToService::new().offer("parking".parse().unwrap(), &inway.https());
     let to_service = Router::new().fallback_service(to_service.unwrap());
@@ -253,17 +261,14 @@ async fn a_route_outside_the_layers_sees_no_forged_peer_id() {
 #[tokio::test]
 async fn a_client_that_names_another_grant_is_refused() {
     let world = World::new().await;
-    let inway = Server::of(&world.provider).await;
-    let manager = world.token_issuer(inway.port, json!({})).await;
-    let embedder = Embedder::new(&world.consumer).await;
-    let outway = embedder.outway(&world, &manager);
+    let outway = OwnOutway::start(&world).await;
 
     for (hash, status) in [(parking(), 200), (grant_hash("permits"), 400)] {
         let request = Request::get("/").header(header::GRANT_HASH, hash);
-        let response = outway.clone().oneshot(request.body(Body::empty()).unwrap());
-        assert_eq!(response.await.unwrap().status(), status);
+        let request = request.body(Body::empty()).unwrap();
+        assert_eq!(outway.status_of(request).await, status);
     }
-    assert_eq!(inway.seen().len(), 1);
+    assert_eq!(outway.inway.seen().len(), 1);
 }
 
 #[tokio::test]
@@ -406,14 +411,6 @@ impl Embedder {
         Grant::new(&self.member, hash, provider, &manager.https()).unwrap()
     }
 
-    fn outway(&self, world: &World, manager: &Server) -> Router {
-        Router::new()
-            .fallback_service(ForwardToInway::new())
-            .layer(OutwayLayer::new(self.log.clone()))
-            .layer(AttachTokenLayer::new())
-            .layer(Extension(self.grant(world, manager)))
-    }
-
     /// Oldest first.
     async fn transaction_ids(&self) -> Vec<String> {
         let newest_first = self.log.page(&Query::default()).await.unwrap().records;
@@ -434,6 +431,30 @@ impl OwnInway {
             manager,
             port,
         }
+    }
+}
+
+impl OwnOutway {
+    async fn start(world: &World) -> Self {
+        let inway = Server::of(&world.provider).await;
+        let manager = world.token_issuer(inway.port, json!({})).await;
+        let embedder = Embedder::new(&world.consumer).await;
+
+        let app = Router::new()
+            .fallback_service(ForwardToInway::new())
+            .layer(OutwayLayer::new(embedder.log.clone()))
+            .layer(AttachTokenLayer::new())
+            .layer(Extension(embedder.grant(world, &manager)));
+        Self {
+            embedder,
+            inway,
+            manager,
+            app,
+        }
+    }
+
+    async fn status_of(&self, request: Request<Body>) -> http::StatusCode {
+        self.app.clone().oneshot(request).await.unwrap().status()
     }
 }
 

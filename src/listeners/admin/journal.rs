@@ -8,24 +8,14 @@ use http::HeaderMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::paged;
 use super::state::Admin;
 use super::token::Scope;
 use crate::adapters::store::JournalQuery;
 use crate::logic::audit::journal::{Journal, JournalLine};
 use crate::standards::fsc::{
-    AdminPeriodParameters, ErrorBody, Pagination, PagingParameters, Parameters, Refusal,
+    AdminPeriodParameters, ErrorBody, Pagination, PagingParameters, Refusal,
 };
-
-const PARAMETERS: &[&str] = &[
-    "cursor",
-    "limit",
-    "sort_order",
-    "from",
-    "until",
-    "after",
-    "before",
-    "contract",
-];
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct JournalList {
@@ -59,7 +49,7 @@ pub(super) async fn get_journal(
     admin
         .authorise_bearer(&headers, &[Scope::Contracts])
         .await?;
-    let parameters = Parameters::parse_refusing_filters(&query.unwrap_or_default(), PARAMETERS)?;
+    let parameters = paged::parameters(&query.unwrap_or_default(), &["contract"])?;
     let journal = Journal::new(admin.checkpoint_signer.clone());
 
     let mut query = JournalQuery {

@@ -8,6 +8,7 @@ use axum::extract::{Path, RawQuery, State};
 use http::HeaderMap;
 use jiff::tz::TimeZone;
 
+use super::paged;
 use super::state::Admin;
 use super::token::Scope;
 use crate::adapters::store::Reader;
@@ -20,18 +21,7 @@ use crate::standards::fsc::{
 };
 use crate::support::pasted;
 
-const RECORD_PARAMETERS: &[&str] = &[
-    "cursor",
-    "limit",
-    "sort_order",
-    "from",
-    "until",
-    "after",
-    "before",
-    "grant_hash",
-    "service_name",
-    "transaction_ids",
-];
+const RECORD_FILTERS: &[&str] = &["grant_hash", "service_name", "transaction_ids"];
 
 /// A call and every decision about it
 ///
@@ -124,7 +114,7 @@ pub(super) async fn get_decisions(
 
 /// As a Manager reads its query, and also what people type and paste.
 fn record_query(encoded: &str, zone: &TimeZone) -> Result<Query, Refusal> {
-    let parameters = Parameters::parse_refusing_filters(encoded, RECORD_PARAMETERS)?;
+    let parameters = paged::parameters(encoded, RECORD_FILTERS)?;
     let period = parameters.period(zone)?.not_empty_in_seconds()?;
     // A space at the end may have been a `+`. Then what is left is still the start of the hash.
     let parse_hash = |text: &str| GrantHash::from_form(pasted::trim(text));

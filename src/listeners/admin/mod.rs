@@ -7,6 +7,7 @@ mod contracts;
 mod evidence;
 mod journal;
 mod logs;
+mod paged;
 mod reconciliations;
 mod router;
 mod state;

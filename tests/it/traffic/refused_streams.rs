@@ -13,6 +13,7 @@ use super::raw_service::{
 };
 use crate::support::client::read_message;
 use crate::support::prelude::*;
+use crate::support::world::Chain;
 
 /// The bodies of the requests that a Service has acted on.
 type Processed = Arc<Mutex<Vec<Vec<u8>>>>;
@@ -20,13 +21,8 @@ type Processed = Arc<Mutex<Vec<Vec<u8>>>>;
 #[tokio::test]
 async fn a_post_behind_a_goaway_is_sent_again_whole_and_has_one_record() {
     let world = World::new().await;
-    let processed = Processed::default();
-    let for_service = processed.clone();
-    let service =
-        RawService::start(move |tcp, _| serve_one_request(tcp, for_service.clone())).await;
-    let chain = service
-        .behind_gateways(&world, json!({"protocol": "http2"}))
-        .await;
+    let (service, processed) = one_request_per_connection().await;
+    let chain = over_http2(&world, &service).await;
 
     // The last is far more than is kept. The refusal comes before much of it has left.
     let bodies = [1, 2, 200_000, 3_000_000].map(numbered_bytes);
@@ -42,16 +38,10 @@ async fn a_post_behind_a_goaway_is_sent_again_whole_and_has_one_record() {
 #[tokio::test]
 async fn a_burst_gets_through_a_server_that_takes_one_request_on_a_connection() {
     let world = World::new().await;
-    let processed = Processed::default();
-    let for_service = processed.clone();
-    let service =
-        RawService::start(move |tcp, _| serve_one_request(tcp, for_service.clone())).await;
-    let chain = service
-        .behind_gateways(&world, json!({"protocol": "http2"}))
-        .await;
+    let (service, processed) = one_request_per_connection().await;
+    let chain = over_http2(&world, &service).await;
 
-    let post = |_| chain.consumer.call("/").method("POST").body("{}").send();
-    for reply in join_all((0..30).map(post)).await {
+    for reply in join_all((0..30).map(|_| post(&chain).send())).await {
         reply.ok();
     }
 
@@ -68,17 +58,9 @@ async fn only_a_reset_that_proves_nothing_was_done_leads_to_another_attempt() {
     ] {
         let world = World::new().await;
         let service = RawService::start(move |tcp, _| reset_first_stream(tcp, reason)).await;
-        let chain = service
-            .behind_gateways(&world, json!({"protocol": "http2"}))
-            .await;
+        let chain = over_http2(&world, &service).await;
 
-        let reply = chain
-            .consumer
-            .call("/")
-            .method("POST")
-            .body("{}")
-            .send()
-            .await;
+        let reply = post(&chain).send().await;
 
         assert_eq!(reply.status, status, "{reason:?}");
         assert_eq!(chain.provider.own_records().await.len(), 1);
@@ -97,17 +79,9 @@ async fn a_server_that_asks_for_http1_gets_it() {
             .await
     })
     .await;
-    let chain = service
-        .behind_gateways(&world, json!({"protocol": "http2"}))
-        .await;
+    let chain = over_http2(&world, &service).await;
 
-    let reply = chain
-        .consumer
-        .call("/")
-        .method("POST")
-        .body("{}")
-        .send()
-        .await;
+    let reply = post(&chain).send().await;
 
     assert_eq!(reply.status, 201);
 }
@@ -125,9 +99,7 @@ async fn a_server_that_refuses_for_ever_is_given_up_on() {
         }
     })
     .await;
-    let chain = service
-        .behind_gateways(&world, json!({"protocol": "http2"}))
-        .await;
+    let chain = over_http2(&world, &service).await;
 
     let reply = chain.consumer.call("/").send().await;
 
@@ -151,14 +123,26 @@ async fn a_refusal_after_the_answer_has_begun_does_not_make_the_outway_repeat() 
         }
     })
     .await;
-    let chain = service
-        .behind_gateways(&world, json!({"protocol": "http2"}))
-        .await;
+    let chain = over_http2(&world, &service).await;
 
-    let post = chain.consumer.call("/").method("POST").body("{}");
-
-    assert!(!post.gets_served().await);
+    assert!(!post(&chain).gets_served().await);
     assert_eq!(chain.provider.own_records().await.len(), 1);
+}
+
+async fn over_http2(world: &World, service: &RawService) -> Chain {
+    let settings = json!({"protocol": "http2"});
+    service.behind_gateways(world, settings).await
+}
+
+fn post(chain: &Chain) -> Call {
+    chain.consumer.call("/").method("POST").body("{}")
+}
+
+async fn one_request_per_connection() -> (RawService, Processed) {
+    let processed = Processed::default();
+    let for_service = processed.clone();
+    let serve = move |tcp, _| serve_one_request(tcp, for_service.clone());
+    (RawService::start(serve).await, processed)
 }
 
 /// Says GOAWAY when a second stream comes, as nginx does at the end of a connection's allowance.
