@@ -1,7 +1,9 @@
 //! Lays two Peers' halves of the log side by side. `reconciliation.rs` tells the steps.
 
+mod blocking;
 mod call;
 mod compare;
+mod doubts;
 mod error;
 mod evidence;
 mod expectations;
@@ -14,6 +16,8 @@ mod meaning;
 mod objection;
 mod own_log;
 mod place;
+mod plan;
+mod reading;
 mod reconciliation;
 mod replay;
 mod report;
@@ -24,14 +28,15 @@ mod shortcuts;
 mod sides;
 mod signers;
 mod summary;
+mod terms;
 mod unsealed_log;
 
 pub(crate) use expectations::{CLOCK_TOLERANCE, Expectations};
 pub(crate) use finding::Category;
 pub(crate) use kept::{KeptFinding, MAX_REASON_CHARACTERS, Reason};
 pub(crate) use meaning::Meaning;
-pub(crate) use reconciliation::Reconciliation;
 pub(crate) use report::Report;
 pub(crate) use runs::{Period, Run, RunState, StartedBy};
 pub(crate) use same_data::is_same_data;
 pub(crate) use summary::ListedFinding;
+pub(crate) use terms::Reconciliation;

@@ -9,8 +9,8 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 
 use super::expectations::Expectations;
-use super::reconciliation::Reconciliation;
 use super::summary::{ListedFinding, StoredReport, Summary};
+use super::terms::Reconciliation;
 use crate::adapters::peer_client::ManagerClient;
 use crate::adapters::store::{Actor, Author, RunRow, Runs, Store, StoreError, report_unreadable};
 use crate::pki::LocalPeer;
