@@ -14,6 +14,7 @@ use crate::support::text::{assert_contains, assert_lacks};
 on_both_stores!(
     a_target_that_is_in_use_or_is_the_source_is_refused,
     a_copy_that_failed_is_refused_and_can_be_made_again,
+    a_finding_in_the_journal_is_told_too,
 );
 
 #[tokio::test]
@@ -221,6 +222,25 @@ async fn a_finding_of_the_original_is_told_and_moves_along() {
 
     assert_contains(&said, "FINDING in the records");
     target.run(&["verify"]).await.exits(1);
+}
+
+async fn a_finding_in_the_journal_is_told_too(kind: Kind) {
+    let world = World::new().await;
+    let mut source = world.sealing_inway(json!({})).await;
+    eventually("the journal is open", async || {
+        source.database.number("SELECT count(*) FROM journal") > 0
+    })
+    .await;
+    source.kill();
+    let said = copy(&source, &Database::new(kind)).await.exits(0).stderr;
+    assert_lacks(&said, "FINDING");
+
+    source
+        .database
+        .tamper("UPDATE journal SET at = 1 WHERE number = 1");
+    let said = copy(&source, &Database::new(kind)).await.exits(1).stderr;
+
+    assert_contains(&said, "FINDING in the journal");
 }
 
 #[tokio::test]

@@ -12,6 +12,7 @@ use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::cli::terminal::progress_counter;
 use crate::app::config::Config;
 use crate::app::node::{PeerFiles, store_settings};
+use crate::logic::audit::journal::Journal;
 use crate::logic::audit::{CheckpointSigner, Verifier};
 use crate::pki::read_secret;
 use crate::support::text::{printable, quoted};
@@ -54,7 +55,7 @@ impl CopyDatabase {
         let copy = UnfinishedCopy::write(source, target, &progress).await;
         let copy = copy.with_context(failure)?;
 
-        let verdict = verify_seals(&config, copy.store(), &counter).await;
+        let verdict = verify_copy(&config, copy.store(), &counter).await;
         let verdict = verdict.with_context(failure)?;
         copy.finish().await.with_context(failure)?;
         counter.finish_and_clear();
@@ -96,7 +97,7 @@ fn show(counter: &ProgressBar, progress: &CopyProgress<'_>) {
 }
 
 /// The tables are equal, so a finding is one of the original, and no reason to keep a Peer from moving.
-async fn verify_seals(config: &Config, copy: &Store, counter: &ProgressBar) -> Outcome {
+async fn verify_copy(config: &Config, copy: &Store, counter: &ProgressBar) -> Outcome {
     let say = |line: String| counter.suspend(|| eprintln!("{line}"));
 
     let local = match PeerFiles::load(config) {
@@ -108,14 +109,18 @@ async fn verify_seals(config: &Config, copy: &Store, counter: &ProgressBar) -> O
             return Ok(Verdict::AllIsWell);
         }
     };
-    let verifier = Verifier::new(CheckpointSigner::new(copy.clone(), local));
+    let signer = CheckpointSigner::new(copy.clone(), local);
+    let verifier = Verifier::new(signer.clone());
     let count_rows = |rows| counter.inc(rows);
 
-    let mut has_findings = false;
+    let mut reports = Vec::new();
     for log in Log::BOTH {
         let retention = config.retention.of(log);
-        let report = verifier.verify(log, &[], retention, &count_rows).await?;
+        reports.push(verifier.verify(log, &[], retention, &count_rows).await?);
+    }
+    reports.push(Journal::new(signer).verify(&[]).await?);
 
+    for report in &reports {
         say(format!(
             "{}: {} verified against their seals",
             report.log, report.checked
@@ -126,8 +131,9 @@ async fn verify_seals(config: &Config, copy: &Store, counter: &ProgressBar) -> O
                 "FINDING in the {}, as in the original: {finding}",
                 report.log
             ));
-            has_findings = true;
         }
     }
+
+    let has_findings = reports.iter().any(|report| !report.findings.is_empty());
     Ok(Verdict::finding_if(has_findings))
 }
