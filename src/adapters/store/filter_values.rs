@@ -6,6 +6,7 @@ use diesel::prelude::QueryDsl;
 
 use super::error::StoreError;
 use super::handle::Store;
+use super::raw_column::RawColumn;
 use super::schema::routes;
 
 /// The grants and Services that occur in the log.
@@ -18,9 +19,16 @@ pub(crate) struct FilterValues {
 impl Store {
     pub(crate) async fn filter_values(&self) -> Result<FilterValues, StoreError> {
         let query = routes::table.select((routes::grant_hash, routes::service_name));
-        let rows: Vec<(String, String)> = self.read_pages().await?.load(query.distinct()).await?;
+        let rows: Vec<(RawColumn, RawColumn)> =
+            self.read_pages().await?.load(query.distinct()).await?;
 
-        let (grant_hashes, service_names) = rows.into_iter().unzip();
+        // The records of a damaged route are not served, so no filter can find them.
+        let readable = rows.iter().filter_map(|(grant_hash, service_name)| {
+            let grant_hash = grant_hash.text().ok()?;
+            let service_name = service_name.text().ok()?;
+            Some((grant_hash.to_owned(), service_name.to_owned()))
+        });
+        let (grant_hashes, service_names) = readable.unzip();
         Ok(FilterValues {
             grant_hashes,
             service_names,

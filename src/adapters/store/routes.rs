@@ -34,11 +34,11 @@ pub(crate) struct RouteNames {
 #[derive(Queryable)]
 struct NamesRow {
     incoming: bool,
-    service_name: String,
-    outway_peer_id: String,
-    service_peer_id: String,
-    source_delegator_peer_id: Option<String>,
-    destination_delegator_peer_id: Option<String>,
+    service_name: RawColumn,
+    outway_peer_id: RawColumn,
+    service_peer_id: RawColumn,
+    source_delegator_peer_id: Option<RawColumn>,
+    destination_delegator_peer_id: Option<RawColumn>,
 }
 
 impl Store {
@@ -64,7 +64,7 @@ impl Store {
 impl RouteNames {
     /// A name that is not valid is left out.
     fn add(&mut self, row: NamesRow) {
-        if let Ok(service) = row.service_name.parse() {
+        if let Ok(service) = parse(&row.service_name) {
             self.services.insert(service);
         }
 
@@ -73,7 +73,7 @@ impl RouteNames {
         } else {
             &row.service_peer_id
         };
-        if let Ok(counterpart) = counterpart.parse() {
+        if let Ok(counterpart) = parse(counterpart) {
             self.counterparts.insert(counterpart);
         }
 
@@ -84,7 +84,7 @@ impl RouteNames {
             row.destination_delegator_peer_id,
         ];
         for peer in peers.into_iter().flatten() {
-            if let Ok(peer) = peer.parse() {
+            if let Ok(peer) = parse(&peer) {
                 self.peers.insert(peer);
             }
         }

@@ -153,8 +153,14 @@ impl Prove {
 
         if let Err(CollectError::Proof(ProofError::NotIndexed)) = outcome {
             eprintln!("Preparing the older part of the log for proofs. This is needed once.");
-            index_all_trees(collector.signer, Pace::Full).await?;
-            outcome = collector.collect().await;
+            let damaged = index_all_trees(collector.signer, Pace::Full).await?;
+            outcome = match collector.collect().await {
+                // To wait for `serve` would not help.
+                Err(CollectError::Proof(ProofError::NotIndexed)) if !damaged.is_empty() => {
+                    Err(ProofError::Mismatch.into())
+                }
+                outcome => outcome,
+            };
         }
         outcome
     }

@@ -12,6 +12,7 @@ use crate::logic::audit::leaf_hasher::LeafHasher;
 use crate::logic::audit::signer::CheckpointSigner;
 use crate::logic::audit::tree::BLOCK_LEAVES;
 use crate::support::jobs::{Job, JobError, JobName, Round};
+use crate::support::text::printable;
 
 const INTERVAL: Duration = Duration::from_secs(3600);
 const RETRY_INTERVAL: Duration = Duration::from_secs(10);
@@ -59,7 +60,15 @@ impl Job for IndexBlocks {
         let outcome = index_all_trees(&self.signer, Pace::Background).await;
         self.has_failed = matches!(outcome, Err(ProofError::Seal(_)));
 
-        outcome?;
+        // No further round can mend these, and verification raises the alarm for them.
+        for tree in outcome? {
+            let tree = printable(&tree);
+            tracing::warn!(
+                tree,
+                "a tree is not ready for proofs: {}",
+                ProofError::Mismatch
+            );
+        }
         Ok(Round::Succeeded)
     }
 
@@ -73,11 +82,12 @@ impl Job for IndexBlocks {
     }
 }
 
-/// One tree that fails does not hold up the others.
+/// One tree that fails does not hold up the others. Gives the names of those that lack sealed rows, as when a route
+/// is damaged.
 pub(crate) async fn index_all_trees(
     signer: &CheckpointSigner,
     pace: Pace,
-) -> Result<(), ProofError> {
+) -> Result<Vec<String>, ProofError> {
     let store = signer.store();
     let mut seals = store.seals_of_peers().await?;
     seals.extend(
@@ -87,10 +97,14 @@ pub(crate) async fn index_all_trees(
     );
 
     let mut outcome = Ok(());
+    let mut damaged = Vec::new();
     for seal in seals {
-        outcome = outcome.and(index_tree(signer, &seal, pace).await);
+        match index_tree(signer, &seal, pace).await {
+            Err(ProofError::Mismatch) => damaged.push(seal.tree),
+            other => outcome = outcome.and(other),
+        }
     }
-    outcome
+    outcome.map(|()| damaged)
 }
 
 async fn index_tree(
