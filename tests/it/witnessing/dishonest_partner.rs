@@ -57,6 +57,26 @@ async fn a_young_cut_and_records_dated_before_the_cut_are_findings() {
 }
 
 #[tokio::test]
+async fn the_finding_about_an_import_out_of_order_says_that_it_may_be_honest() {
+    let mut pair = Pair::with_calls(World::new().await, 0).await;
+    // One import sorts its records, so each gets its own. The purge stops at the young one, before the oldest.
+    for days in [100, 1, 200] {
+        let call = pair.world.record(days * DAY, json!({}));
+        pair.add(&[&call], &[&call]).await;
+    }
+    pair.purge("30d").await;
+
+    let report = pair.run(&[]).await.exits(1).json();
+
+    assert_eq!(report["kept"][0]["kind"], "backdated", "{report}");
+    assert!(
+        report["history"]
+            .to_string()
+            .contains("An honest import looks the same")
+    );
+}
+
+#[tokio::test]
 async fn records_that_stay_outside_every_checkpoint_are_a_finding() {
     let mut pair = Pair::with_calls(World::new().await, 0).await;
     let call = pair.world.record(600, json!({}));

@@ -276,7 +276,8 @@ impl Replay {
 
         if let Some((date, id)) = self.backdated.oldest {
             let text = format!(
-                "Peer {peer} has added {} records that are dated before its own cut of {newest}, such as {id} of {}",
+                "Peer {peer} has added {} records that are dated before its own cut of {newest}, such as {id} of {}. \
+                 An honest import looks the same, if it is of old records or not in order of date: ask that Peer",
                 self.backdated.count,
                 rfc3339(date)
             );
