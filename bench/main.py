@@ -10,9 +10,10 @@ from proofs import proofs
 from refusals import refusals
 from rig import Rig
 from upkeep import upkeep
+from verifying import verifying
 from witness import witness
 
-ALL = (throughput, setups, writer, decisions, history, proofs, witness, upkeep, refusals, soak)
+ALL = (throughput, setups, writer, decisions, history, proofs, witness, verifying, upkeep, refusals, soak)
 PARTS = {part.__name__: part for part in ALL}
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
