@@ -90,16 +90,13 @@ BEGIN
     RETURN NEW;
 END $$;
 
--- A tree only grows, until a restore is declared.
+-- A tree only grows. A restore is no exception: anybody can claim one, and a backup's seals fit its rows.
 CREATE FUNCTION refuse_earlier_seal() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
     earlier jsonb := jws_payload(OLD.jws);
     later jsonb := jws_payload(NEW.jws);
-    declares_restore boolean := later ? 'restored' AND later -> 'restored' IS DISTINCT FROM earlier -> 'restored';
 BEGIN
-    IF (later ->> 'tree' = OLD.tree
-        AND (declares_restore OR later -> 'size' >= coalesce(earlier -> 'size', '0'))) IS NOT TRUE
-    THEN
+    IF (later ->> 'tree' = OLD.tree AND later -> 'size' >= coalesce(earlier -> 'size', '0')) IS NOT TRUE THEN
         RAISE EXCEPTION 'a seal can only be replaced by a later one of its tree';
     END IF;
     RETURN NEW;
@@ -114,9 +111,8 @@ BEGIN
     RETURN NEW;
 END $$;
 
--- An old seal goes when it is behind the cut, when an earlier one of its day stays, or when a restore is declared.
+-- An old seal goes when it is behind the cut, or when an earlier one of its day stays.
 CREATE FUNCTION refuse_loss_of_old_seal() RETURNS trigger LANGUAGE plpgsql AS $$
-DECLARE restored jsonb;
 BEGIN
     IF OLD.position <= (SELECT position FROM cuts WHERE log = OLD.tree) OR EXISTS (
         SELECT FROM old_seals
@@ -124,12 +120,7 @@ BEGIN
     ) THEN
         RETURN NULL;
     END IF;
-
-    SELECT jws_payload(jws) -> 'restored' INTO restored FROM seals WHERE tree = OLD.tree;
-    IF restored IS NULL OR restored = jws_payload(OLD.jws) -> 'restored' THEN
-        RAISE EXCEPTION 'the first seal of each day stays until its rows are purged';
-    END IF;
-    RETURN NULL;
+    RAISE EXCEPTION 'the first seal of each day stays until its rows are purged';
 END $$;
 
 -- A Peer signs again after a renewal. Its signature then still says the same.

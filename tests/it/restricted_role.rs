@@ -41,6 +41,16 @@ const ATTEMPTS: &[(&str, &str)] = &[
         "UPDATE seals SET jws = (SELECT jws FROM old_seals ORDER BY position LIMIT 1) WHERE tree = 'records'",
         "a later one",
     ),
+    (
+        r#"UPDATE seals SET jws = 'a.' || translate(encode('{"tree":"records","size":0,"restored":{}}', 'base64'), '=', '') || '.c'
+           WHERE tree = 'records'"#,
+        "a later one",
+    ),
+    (
+        r#"UPDATE seals SET jws = 'a.' || translate(encode('{"tree":"records","size":9,"restored":{}}', 'base64'), '=', '') || '.c'
+           WHERE tree = 'records'; DELETE FROM old_seals"#,
+        "first seal of each day",
+    ),
     ("UPDATE seals SET tree = tree || '2'", DENIED),
     ("DELETE FROM seals", DENIED),
     ("DELETE FROM old_seals", "first seal of each day"),
@@ -112,9 +122,31 @@ async fn it_does_all_its_work_and_cannot_erase_history() {
     let kept = "SELECT count(*) FROM replaced_rows WHERE content LIKE '%as it was%' OR name = 'seals records'";
     assert!(role.database.number(kept) >= 2);
 
-    peer.run(&["declare-restore", "--reason", "a test"])
-        .await
-        .exits(0);
+    // The seals of a backup fit its rows, and the role may declare that restore.
+    let declare = ["declare-restore", "--reason", "a test"];
+    let old_seals = role.database.number("SELECT count(*) FROM old_seals");
+    peer.run(&declare).await.exits(0);
+    let verified = peer.run(&["verify"]).await.exits(0);
+    assert_contains(&verified.stdout, "a restore was declared");
+    let undeclared = "SELECT count(*) FROM seals WHERE NOT jws_payload(jws) ? 'restored'";
+    assert_eq!(role.database.number(undeclared), 0);
+    assert_eq!(
+        role.database.number("SELECT count(*) FROM old_seals"),
+        old_seals
+    );
+
+    peer.start().await;
+    peer.import(&[world.record(400, json!({}))]).await;
+    peer.await_sealed().await;
+    peer.kill();
+    peer.run(&["verify"]).await.exits(0);
+
+    // Seals that do not fit take the owner.
+    role.database
+        .tamper("UPDATE records SET created_at = created_at + 1");
+    assert_contains(&peer.run(&declare).await.exits(2).stderr, "Only the owner");
+    peer.settings["database"]["url"] = json!(role.database.url);
+    peer.run(&declare).await.exits(0);
     peer.run(&["verify"]).await.exits(0);
 }
 

@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use crate::adapters::store::{Store, StoreError, StoredList, report_unreadable};
-use crate::pki::{Revocations, SignedList};
+use crate::pki::Revocations;
 use crate::support::text::quoted;
 
 /// No more are read from the database while this many are in memory.
@@ -75,27 +75,18 @@ impl StoredCrls {
         name: String,
         revocations: &Revocations,
     ) -> Result<(), StoreError> {
-        let verified = match self.store.revocation_list(&name).await {
-            Ok(Some(stored)) => verify(stored).await,
-            Ok(None) => return Ok(()),
-            Err(StoreError::InvalidData(_)) => None,
-            Err(error) => return Err(error),
-        };
-
-        if let Some(list) = verified.filter(|list| list.name == name) {
-            revocations.add_stored(list);
-            self.stored.insert(name);
-        } else {
-            let row = format!("the stored revocation list {}", quoted(&name));
-            report_unreadable("revocation_lists", row, "it is damaged or forged");
-            self.useless.insert(name);
+        match self.store.revocation_list(&name).await? {
+            StoredList::Good(list) => {
+                revocations.add_stored(list);
+                self.stored.insert(name);
+            }
+            StoredList::DamagedOrForged => {
+                let row = format!("the stored revocation list {}", quoted(&name));
+                report_unreadable("revocation_lists", row, "it is damaged or forged");
+                self.useless.insert(name);
+            }
+            StoredList::Gone => {}
         }
         Ok(())
     }
-}
-
-/// On a thread of its own, because a large list takes a while.
-async fn verify(stored: StoredList) -> Option<SignedList> {
-    let verifying = move || SignedList::verify(stored.content, &stored.url, stored.signer);
-    tokio::task::spawn_blocking(verifying).await.ok()?
 }

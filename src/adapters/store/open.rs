@@ -138,6 +138,12 @@ impl Store {
         rights::grant(&mut connection, role, rights).await
     }
 
+    /// Whether our role does not own the tables.
+    pub(crate) async fn is_restricted(&self) -> Result<bool, StoreError> {
+        let mut connection = connect_and_check(self.settings()).await?;
+        rights::is_restricted(&mut connection).await
+    }
+
     /// What our role may change without needing to. `None` if it owns the tables.
     pub(crate) async fn surplus_rights(
         settings: &StoreSettings,

@@ -6,6 +6,7 @@ use diesel::prelude::{ExpressionMethods, QueryDsl, Queryable};
 
 use super::error::StoreError;
 use super::handle::Store;
+use super::pool::Transaction;
 use super::schema::revocation_lists as lists;
 use crate::pki::SignedList;
 use crate::standards::fsc;
@@ -23,12 +24,40 @@ pub(crate) struct ListNames {
     pub(crate) abandoned: Vec<String>,
 }
 
-/// What the database holds under a name, which may be damaged or forged. Also one part of that.
+/// What the database holds under a name.
+pub(crate) enum StoredList {
+    Good(SignedList),
+    DamagedOrForged,
+    /// It is being deleted, or has been.
+    Gone,
+}
+
+/// One part of a list, or all of them joined.
 #[derive(Queryable)]
-pub(crate) struct StoredList {
-    pub(crate) url: String,
-    pub(crate) signer: Vec<u8>,
-    pub(crate) content: Vec<u8>,
+struct Part {
+    url: String,
+    signer: Vec<u8>,
+    content: Vec<u8>,
+}
+
+impl StoredList {
+    pub(super) async fn read(snapshot: &mut Transaction, name: &str) -> Result<Self, StoreError> {
+        match joined_parts(snapshot, name).await {
+            Ok(Some(whole)) => Ok(Self::verify(whole, name).await),
+            Ok(None) => Ok(Self::Gone),
+            Err(StoreError::InvalidData(_)) => Ok(Self::DamagedOrForged),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// On a thread of its own, because a large list takes a while.
+    async fn verify(whole: Part, name: &str) -> Self {
+        let verifying = move || SignedList::verify(whole.content, &whole.url, whole.signer);
+        match tokio::task::spawn_blocking(verifying).await {
+            Ok(Some(list)) if list.name == name => Self::Good(list),
+            _ => Self::DamagedOrForged,
+        }
+    }
 }
 
 impl Store {
@@ -52,25 +81,8 @@ impl Store {
         Ok(names)
     }
 
-    /// `None` if it is being deleted, or has been.
-    pub(crate) async fn revocation_list(
-        &self,
-        name: &str,
-    ) -> Result<Option<StoredList>, StoreError> {
-        let query = lists::table
-            .filter(lists::name.eq(name.to_owned()))
-            .order(lists::part)
-            .select((lists::part, (lists::url, lists::signer, lists::content)));
-        let parts: Vec<(i64, StoredList)> = self.read().await?.load(query).await?;
-
-        let mut parts = parts.into_iter();
-        let Some((FIRST_PART, mut list)) = parts.next() else {
-            return Ok(None);
-        };
-        for (_, part) in parts {
-            list.content.extend(part.content);
-        }
-        Ok(Some(list))
+    pub(crate) async fn revocation_list(&self, name: &str) -> Result<StoredList, StoreError> {
+        StoredList::read(&mut self.read().await?, name).await
     }
 
     pub(crate) async fn add_revocation_list(&self, list: &SignedList) -> Result<(), StoreError> {
@@ -109,4 +121,22 @@ impl Store {
         }
         Ok(())
     }
+}
+
+/// `None` without the first part.
+async fn joined_parts(snapshot: &mut Transaction, name: &str) -> Result<Option<Part>, StoreError> {
+    let query = lists::table
+        .filter(lists::name.eq(name.to_owned()))
+        .order(lists::part)
+        .select((lists::part, (lists::url, lists::signer, lists::content)));
+    let parts: Vec<(i64, Part)> = snapshot.load(query).await?;
+
+    let mut parts = parts.into_iter();
+    let Some((FIRST_PART, mut whole)) = parts.next() else {
+        return Ok(None);
+    };
+    for (_, part) in parts {
+        whole.content.extend(part.content);
+    }
+    Ok(Some(whole))
 }

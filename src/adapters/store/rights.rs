@@ -105,17 +105,23 @@ pub(super) async fn grant(
     connection.script(&script).await
 }
 
+/// False as the owner, and in SQLite.
+pub(super) async fn is_restricted(connection: &mut Connection) -> Result<bool, StoreError> {
+    if connection.dialect() == Dialect::Sqlite {
+        return Ok(false);
+    }
+
+    let query = sql! { "SELECT is_restricted_role()" };
+    let is_restricted: Vec<bool> = connection.load(query.returning::<Bool>()).await?;
+    Ok(is_restricted == [true])
+}
+
 /// What our role may change without needing to. `None` where nothing restricts it: as the owner, or in SQLite.
 pub(super) async fn surplus(
     connection: &mut Connection,
     rights: Rights,
 ) -> Result<Option<Vec<String>>, StoreError> {
-    if connection.dialect() == Dialect::Sqlite {
-        return Ok(None);
-    }
-    let query = sql! { "SELECT is_restricted_role()" };
-    let is_restricted: Vec<bool> = connection.load(query.returning::<Bool>()).await?;
-    if is_restricted != [true] {
+    if !is_restricted(connection).await? {
         return Ok(None);
     }
 

@@ -7,6 +7,7 @@ use super::cookies::cookie_in;
 use super::visit::Visit;
 use crate::adapters::store::StoreError;
 use crate::listeners::admin::AdminToken;
+use crate::logic::audit::journal::Journal;
 use crate::pki::{BearerToken, random_secret};
 use crate::standards::fsc::{self, sha256};
 
@@ -22,9 +23,6 @@ pub(super) async fn identify(visit: &mut Visit, headers: &HeaderMap) -> Result<(
     let Some(session) = cookie_in(headers, &cookie_name(visit)) else {
         return Ok(());
     };
-    if has_ended(&session) {
-        return Ok(());
-    }
 
     // The cookie does not say whose it is, so the database is asked for the digest under each token.
     let tokens = &visit.admin.tokens;
@@ -32,6 +30,13 @@ pub(super) async fn identify(visit: &mut Visit, headers: &HeaderMap) -> Result<(
     let Some(stored) = visit.admin.store.find_session(digests.clone()).await? else {
         return Ok(());
     };
+
+    if end_of(visit, &session)
+        .await?
+        .is_none_or(|end| end <= fsc::now())
+    {
+        return Ok(());
+    }
 
     if let Some(index) = digests.iter().position(|digest| *digest == stored) {
         visit.token = Some(tokens[index].clone());
@@ -67,14 +72,15 @@ pub(super) fn removal_cookie(visit: &Visit) -> Cookie<'static> {
 }
 
 /// The end is part of the session, and so under its MAC. A change in the database cannot put it off.
-fn has_ended(session: &str) -> bool {
-    // A session that 0.1.0 opened names no end, and its row alone ends it. Cutting the end off a
-    // newer one gains nothing, for the MAC then fails.
-    let Some((_, until)) = session.split_once('.') else {
-        return false;
-    };
+async fn end_of(visit: &Visit, session: &str) -> Result<Option<i64>, StoreError> {
+    if let Some((_, until)) = session.split_once('.') {
+        return Ok(until.parse().ok());
+    }
 
-    !until.parse::<i64>().is_ok_and(|until| until > fsc::now())
+    // A session that 0.1.0 opened names no end, but it is older than the journal, whose beginning is signed.
+    let journal = Journal::new(visit.admin.checkpoint_signer.clone());
+    let upgraded_at = journal.began_at().await?;
+    Ok(upgraded_at.map(|at| at + LIFETIME_SECONDS))
 }
 
 fn session_cookie(visit: &Visit, session: String) -> Cookie<'static> {

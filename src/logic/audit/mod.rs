@@ -32,6 +32,7 @@ mod purger;
 pub(crate) mod reconcile;
 #[cfg(feature = "cli")]
 mod replay;
+mod restating;
 #[cfg(feature = "cli")]
 mod retention;
 #[cfg(feature = "cli")]
@@ -42,7 +43,6 @@ mod rows;
 mod seal_job;
 mod sealer;
 mod sealing;
-#[cfg(feature = "cli")]
 mod seals;
 mod served_checkpoint;
 mod signer;

@@ -18,6 +18,7 @@ use super::checkpoint::{Checkpoint, Cut, Restore};
 use super::error::SealError;
 use super::forest::{Forest, GrowingTree};
 use super::position_chain::PositionChain;
+use super::restating::{require_fitting_seals, restate_all_trees};
 use super::rows::peers_of;
 use super::signer::CheckpointSigner;
 use super::vanished_seals::require_seals_in_place;
@@ -181,7 +182,16 @@ impl Sealer {
     }
 
     /// Starts the trees again from their cuts, over the rows as they are now, and says so in every later checkpoint.
+    ///
+    /// A restricted role may not start a tree again, so it keeps those that it finds, which must then fit the rows.
     pub(crate) async fn declare_restore(&self, reason: &str) -> Result<(), SealError> {
+        let is_restricted = self.store.is_restricted().await?;
+        if is_restricted {
+            for log in Log::BOTH {
+                require_fitting_seals(&self.signer, log).await?;
+            }
+        }
+
         let restore = Restore {
             at: fsc::now(),
             reason: reason.to_owned(),
@@ -189,7 +199,11 @@ impl Sealer {
 
         self.store.move_heads_to_now().await?;
         for log in Log::BOTH {
-            self.rewind_all_trees(log, &restore).await?;
+            if is_restricted {
+                restate_all_trees(&self.signer, log, &restore).await?;
+            } else {
+                self.rewind_all_trees(log, &restore).await?;
+            }
             self.seal(log).await?;
         }
         Ok(())

@@ -1,5 +1,8 @@
 //! Signing in and out.
 
+use aws_lc_rs::hmac;
+use sha2::{Digest, Sha256};
+
 use super::html::{FORM, csrf_token, visit};
 use super::setup::{start_console, start_replica};
 use crate::support::client::Reply;
@@ -135,6 +138,8 @@ async fn the_database_cannot_make_a_session_last_longer() {
     let world = World::new().await;
     let mut peer = start_console(&world, json!({})).await;
     let session = Session::open(&peer).await;
+    let old_session = session.copy_as_of_first_release(&peer);
+    assert_eq!(old_session.overview(&peer).await.status, 200);
     peer.kill();
     peer.database
         .tamper("UPDATE sessions SET expires_at = expires_at + 9 * 3600");
@@ -144,6 +149,7 @@ async fn the_database_cannot_make_a_session_last_longer() {
         clock.set_seconds_ahead(hours * 3600);
         peer.start().await;
         assert_eq!(session.overview(&peer).await.status, status);
+        assert_eq!(old_session.overview(&peer).await.status, status);
         peer.kill();
     }
 }
@@ -174,6 +180,21 @@ impl Session {
         let (cookie, _attributes) = reply.header("set-cookie").split_once(';').unwrap();
         Self {
             cookies: format!("unrelated=é; {cookie}"),
+        }
+    }
+
+    /// Release 0.1.0 put no end in the cookie.
+    fn copy_as_of_first_release(&self, peer: &Peer) -> Self {
+        let (cookies, _end) = self.cookies.rsplit_once('.').unwrap();
+        let (_, secret) = cookies.rsplit_once('=').unwrap();
+
+        let key = hmac::Key::new(hmac::HMAC_SHA256, &Sha256::digest("all-token"));
+        let digest = hex::encode(hmac::sign(&key, format!("session all {secret}").as_bytes()));
+        let insert = format!("INSERT INTO sessions SELECT '{digest}', expires_at FROM sessions");
+        peer.database.execute(&insert).unwrap();
+
+        Self {
+            cookies: cookies.to_owned(),
         }
     }
 

@@ -28,7 +28,7 @@ async fn every_column_has_one_verdict(kind: Kind) {
     for (table, column, verdict) in each_column(VERDICTS).chain(each_column(OF_THE_JOURNAL)) {
         let name = format!("{table}.{column}");
         assert!(without_verdict.remove(&name), "{name} is unknown or twice");
-        if let Verdict::Harmless(reason, _) | Verdict::Unguarded(reason) = verdict {
+        if let Verdict::Harmless(reason, _) = verdict {
             assert!(!reason.is_empty(), "{name} needs a reason");
         }
     }

@@ -4,6 +4,7 @@ use diesel::sql_types::Text;
 use diesel::{Connection, RunQueryDsl, SqliteConnection};
 
 use crate::contract_rules::journal::provider_with_a_contract;
+use crate::revocation::stored::await_entry_of_list;
 use crate::support::internal::{Office, decision};
 use crate::support::postgres::psql;
 use crate::support::prelude::*;
@@ -51,6 +52,7 @@ pub(super) async fn filled_office(world: &World) -> Office {
 /// A stopped Peer with a row in each table that the journal accounts for.
 pub(super) async fn filled_journal(world: &World) -> Peer {
     let mut peer = provider_with_a_contract(world).await;
+    store_a_revocation_list(world, &mut peer).await;
     peer.settings["retention"] = json!({"records": "1h"});
     peer.run(&["purge"]).await.exits(0);
 
@@ -67,6 +69,18 @@ pub(super) async fn filled_journal(world: &World) -> Peer {
 
     peer.run(&["verify"]).await.exits(0);
     peer
+}
+
+async fn store_a_revocation_list(world: &World, peer: &mut Peer) {
+    let file = world.folder.path().join("revoked.crl");
+    std::fs::write(&file, world.ca.crl(&[], 3600)).unwrap();
+    let settings = peer.settings.clone();
+    peer.settings["group"]["crls"] = json!([file]);
+
+    peer.start().await;
+    await_entry_of_list(peer).await;
+    peer.kill();
+    peer.settings = settings;
 }
 
 /// What a reader is shown of the logs, with and without filters.

@@ -1,14 +1,12 @@
 //! For each column of the schema, what follows when somebody changes it. A new column needs a line here.
 
-use Verdict::{Harmless, Noticed, Unguarded};
+use Verdict::{Harmless, Noticed};
 
 pub(super) enum Verdict {
     /// `verify` objects to this new value, which may be followed by a `WHERE`.
     Noticed(&'static str),
     /// Why no answer can change, and perhaps a new value with which the test shows that.
     Harmless(&'static str, Option<&'static str>),
-    /// What somebody can do unnoticed. docs/audit.md must own up to it.
-    Unguarded(&'static str),
 }
 
 /// A table, one or more of its columns, and the verdict on each.
@@ -81,7 +79,7 @@ pub(super) const VERDICTS: Verdicts = &[
     ("turns", "task", Harmless("it only says which replica does a round of work", Some("task || 'x'"))),
     ("turns", "due", Harmless("a turn that lies too far ahead is taken at once", Some("due * 2"))),
     ("sessions", "digest", Harmless("it is a MAC under the admin token, so another one signs nobody in", None)),
-    ("sessions", "expires_at", Harmless("it can only end a session early, for the end is also under the MAC, unless 0.1.0 opened it", None)),
+    ("sessions", "expires_at", Harmless("it can only end a session early, for the end is also under the MAC; one of 0.1.0 ends eight hours after the journal began", None)),
     ("signer_certificates", "thumbprint chain", Harmless("a chain counts only if it leads to a trust anchor", None)),
     ("time_stamps", "tree size jws token", Harmless("checkpoint and token are verified before they go into evidence", None)),
     ("verifications", "log jws", Harmless("it is signed with its log's name, and otherwise counts as no result", None)),
@@ -91,11 +89,10 @@ pub(super) const VERDICTS: Verdicts = &[
     ("partners", "peer_id has_dealings heard attempts due", Harmless("it only says when lists of contracts are compared, and each start fills it again", None)),
     ("partners", "listed_address", Harmless("whoever answers there must have that Peer's certificate", None)),
     ("deliveries", "hash kind peer_id attempts due", Harmless("it only says when a stored signature is sent; the other Peer also finds it in our list", None)),
-
-    ("partners", "error", Unguarded("change the reason that is shown for a failed comparison")),
-    ("deliveries", "error refused", Unguarded("change what is shown of a failed delivery")),
-    ("losses", "noticed_at", Unguarded("change the date in the warning about a loss; the journal has the true one")),
-    ("revocation_lists", "name part stored_at url signer content", Unguarded("make us forget a list until it is fetched again")),
+    ("deliveries", "refused", Harmless("it can only put a delivery off: each attempt sets it anew, and the next comparison of lists queues what was given up", None)),
+    ("deliveries", "error", Harmless("it is only quoted in a warning, until the next attempt", None)),
+    ("partners", "error", Harmless("it is only quoted in a warning, until the next attempt", None)),
+    ("revocation_lists", "stored_at", Harmless("it only says when the parts of an unfinished list are cleared away", None)),
 ];
 
 #[rustfmt::skip]
@@ -120,7 +117,12 @@ pub(super) const OF_THE_JOURNAL: Verdicts = &[
     ("retention", "version applied_clock waiting_clock wait_left waiting_rows", Noticed("77 WHERE log = 'records'")),
     ("losses", "log", Noticed("'decisions'")),
     ("losses", "position", Noticed("position + 1")),
+    ("losses", "noticed_at", Noticed("noticed_at + 1")),
     ("losses", "declared_at", Noticed("NULL")),
+
+    ("revocation_lists", "name url", Noticed("'other'")),
+    ("revocation_lists", "part", Noticed("part + 1")),
+    ("revocation_lists", "signer content", Noticed("randomblob(32)")),
 
     ("kept_checkpoints", "peer_id jws certificates", Noticed("'other'")),
     ("kept_findings", "id here_id peer_id kind transaction_id description dismissed_by reason evidence", Noticed("'other'")),

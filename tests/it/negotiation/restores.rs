@@ -109,6 +109,33 @@ async fn a_delivery_that_a_wrong_clock_put_off_for_a_year_is_made() {
 }
 
 #[tokio::test]
+async fn a_false_refusal_stops_no_revocation_and_an_erased_reason_hides_no_warning() {
+    let world = World::new().await;
+    let mut group = Group::start(&world).await;
+    let hash = group.request_parking(&[]).await;
+    group.consumer.kill();
+
+    let provider = &world.provider.id;
+    group.consumer.database.tamper(&format!(
+        "INSERT INTO deliveries VALUES ('{hash}', 'accept', '{provider}', 1, 0, 'no', TRUE)"
+    ));
+    revoke(&group.consumer, &hash).await;
+    assert_eq!(undelivered_signatures(&group.consumer), 0);
+
+    group.consumer.start().await;
+    group.provider.await_state(&hash, "revoked").await;
+    eventually("the partner is heard", async || {
+        check(&group.consumer).await.contains("each has been heard")
+    })
+    .await;
+
+    group.consumer.kill();
+    let fail_without_reason = "UPDATE partners SET heard = TRUE, attempts = 1, error = ''";
+    group.consumer.database.tamper(fail_without_reason);
+    assert!(check(&group.consumer).await.contains("may differ"));
+}
+
+#[tokio::test]
 async fn a_closed_pipe_does_not_hide_a_refusal() {
     let world = World::new().await;
     let group = Group::start(&world).await;

@@ -10,4 +10,4 @@ mod holders;
 mod lists;
 mod rsa_pss;
 mod shapes;
-mod stored;
+pub(crate) mod stored;

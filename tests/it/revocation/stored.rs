@@ -19,6 +19,7 @@ on_both_stores!(
     replicas_that_get_different_lists_both_keep_the_later,
     a_damaged_list_is_reported_and_stored_again,
     an_older_file_undoes_nothing_also_after_a_restart,
+    a_deleted_list_is_a_finding_and_a_replaced_one_is_not,
 );
 
 /// A CA's server, whose list number 5 revokes one of two callers.
@@ -107,6 +108,33 @@ async fn an_older_file_undoes_nothing_also_after_a_restart(kind: Kind) {
     assert_contains(&peer.run(&["check"]).await.stdout, "has an older list");
 }
 
+async fn a_deleted_list_is_a_finding_and_a_replaced_one_is_not(kind: Kind) {
+    let world = World::on(kind).await;
+    let crl = CrlFile::new(&world);
+    crl.replace(&List::new(&world.ca, 5).signed());
+    let mut peer = world.peer(&world.provider, crl.settings()).started().await;
+    await_entry_of_list(&peer).await;
+
+    let note_name = "CREATE TABLE earlier AS SELECT name FROM revocation_lists";
+    peer.database.execute(note_name).unwrap();
+    crl.replace(&List::new(&world.ca, 6).revoking(&world.stranger).signed());
+    eventually("the earlier list is deleted", async || {
+        let query = "SELECT count(*) FROM revocation_lists JOIN earlier USING (name)";
+        peer.database.number(query) == 0
+    })
+    .await;
+    peer.kill();
+    peer.run(&["verify"]).await.exits(0);
+
+    peer.database.tamper("DELETE FROM revocation_lists");
+    let verified = peer.run(&["verify"]).await.exits(1);
+    assert_contains(&verified.stdout, "from a file has been removed");
+
+    peer.start().await;
+    until_stored(&peer, 1).await;
+    peer.run(&["verify"]).await.exits(0);
+}
+
 #[tokio::test]
 async fn a_forged_row_neither_revokes_nor_replaces_a_list() {
     let scene = Scene::on(Kind::Sqlite).await;
@@ -153,6 +181,14 @@ impl Scene {
         until_stored(&peer, 1).await;
         peer
     }
+}
+
+pub(crate) async fn await_entry_of_list(peer: &Peer) {
+    eventually("the journal has the list", async || {
+        let query = "SELECT count(*) FROM journal WHERE subject = 'revocation lists'";
+        peer.database.number(query) > 0
+    })
+    .await;
 }
 
 async fn until_stored(peer: &Peer, lists: i64) {

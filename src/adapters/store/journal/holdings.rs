@@ -12,9 +12,12 @@ use super::signed_rows::{OwnKeys, SignedRows, digest_of_rows};
 use crate::adapters::store::error::StoreError;
 use crate::adapters::store::pool::Transaction;
 use crate::adapters::store::raw_column::LossyText;
+use crate::adapters::store::revocation_lists::StoredList;
 use crate::adapters::store::schema::{
-    contract_signatures, contracts, cursor_key, kept_findings, losses, retention,
+    contract_signatures, contracts, cursor_key, kept_findings, losses, retention, revocation_lists,
 };
+use crate::pki::SignedList;
+use crate::standards::fsc::sha256;
 
 type FindingColumns = (
     LossyText,
@@ -54,6 +57,9 @@ pub(crate) struct StoredSignature {
 }
 
 impl Holding {
+    /// The subject of the entries about stored revocation lists.
+    pub(crate) const REVOCATION_LISTS: &str = "revocation lists";
+
     pub(super) fn new(name: String, value: Option<String>) -> Self {
         Self { name, value }
     }
@@ -114,17 +120,32 @@ impl Holding {
         }
     }
 
-    pub(crate) fn loss(log: &str, position: i64, is_declared: bool) -> Self {
-        let state = if is_declared { "declared" } else { "noticed" };
+    pub(crate) fn loss(log: &str, position: i64, noticed_at: i64, is_declared: bool) -> Self {
+        let state = if is_declared { "declared" } else { "open" };
         Self {
             name: format!("the loss of {log} up to position {position}"),
-            value: Some(state.to_owned()),
+            value: Some(format!("{state}, noticed at {noticed_at}")),
         }
     }
 
-    /// Whether this is a loss that a writer has stored. Writers have no key, so its entry follows a little later.
-    pub(crate) fn is_new_loss(name: &str, value: &str) -> bool {
-        name.starts_with("the loss of ") && value == "noticed"
+    /// That there is a list of this CA from this place. A command may replace it by a later one, and has no key.
+    pub(crate) fn revocation_list(list: &SignedList) -> Self {
+        let key = hex::encode(sha256(&list.signer));
+        let origin = if list.url.is_empty() {
+            "a file"
+        } else {
+            &list.url
+        };
+        Self {
+            name: format!("the revocation list of CA key {key} from {origin}"),
+            value: Some("stored".to_owned()),
+        }
+    }
+
+    /// Whether this is a loss or a revocation list. Those are stored without the key, so the entry follows later.
+    pub(crate) fn may_precede_its_entry(name: &str, value: &str) -> bool {
+        let is_new_loss = name.starts_with("the loss of ") && value.starts_with("open");
+        is_new_loss || name.starts_with("the revocation list of ")
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -193,11 +214,25 @@ impl Holdings {
             );
         }
 
-        let columns = (losses::log, losses::position, losses::declared_at);
-        let rows: Vec<(LossyText, i64, Option<i64>)> =
+        let columns = (
+            losses::log,
+            losses::position,
+            losses::noticed_at,
+            losses::declared_at,
+        );
+        let rows: Vec<(LossyText, i64, i64, Option<i64>)> =
             snapshot.load(losses::table.select(columns)).await?;
-        for (LossyText(log), position, declared_at) in rows {
-            holdings.add(&log, Holding::loss(&log, position, declared_at.is_some()));
+        for (LossyText(log), position, noticed_at, declared_at) in rows {
+            let loss = Holding::loss(&log, position, noticed_at, declared_at.is_some());
+            holdings.add(&log, loss);
+        }
+
+        let names = revocation_lists::table.select(revocation_lists::name);
+        let names: Vec<LossyText> = snapshot.load(names.distinct()).await?;
+        for LossyText(name) in names {
+            if let StoredList::Good(list) = StoredList::read(snapshot, &name).await? {
+                holdings.add(Holding::REVOCATION_LISTS, Holding::revocation_list(&list));
+            }
         }
 
         let ids: Vec<LossyText> = snapshot

@@ -1,17 +1,17 @@
-//! Opens the journal, and enters each log's first seal and the losses that writers have stored. A writer has no key.
+//! Opens the journal, and enters each log's first seal, and what is stored without the key: losses and revocation lists.
 
 use std::collections::HashSet;
 use std::time::Duration;
 
 use super::reader::Journal;
-use crate::adapters::store::{Act, Actor, Deed, Holding, Log, StoreError};
+use crate::adapters::store::{Act, Actor, Deed, Holding, Log, StoreError, StoredList};
 use crate::support::jobs::{Job, JobError, JobName, Round};
 
 const INTERVAL: Duration = Duration::from_secs(2);
 
 pub(crate) struct KeepJournal {
     journal: Journal,
-    /// The names of the losses and seals that are known to have an entry.
+    /// The names of the losses, seals and revocation lists that need no further entry.
     entered: HashSet<String>,
 }
 
@@ -40,6 +40,32 @@ impl KeepJournal {
         }
         Ok(())
     }
+
+    /// So that a stored list cannot be deleted or damaged unnoticed. Its successors need no entry.
+    async fn enter_revocation_list(&mut self, name: String) -> Result<(), StoreError> {
+        if self.entered.contains(&name) {
+            return Ok(());
+        }
+
+        let store = self.journal.store();
+        if let StoredList::Good(list) = store.revocation_list(&name).await? {
+            let holding = Holding::revocation_list(&list);
+            let entries = self
+                .journal
+                .entries_about(Holding::REVOCATION_LISTS)
+                .await?;
+            let mut newest_first = entries.iter().rev();
+            let held = newest_first.find_map(|entry| entry.deed.sets.get(holding.name()));
+
+            if held.is_none_or(Option::is_none) {
+                let mut deed = Deed::new(Act::Guard, Holding::REVOCATION_LISTS, holding.name());
+                deed.set(holding);
+                store.note(self.journal.author(&Actor::Serve), deed).await?;
+            }
+            self.entered.insert(name);
+        }
+        Ok(())
+    }
 }
 
 impl Job for KeepJournal {
@@ -54,7 +80,7 @@ impl Job for KeepJournal {
 
         for log in Log::BOTH {
             for loss in store.undeclared_losses(log).await? {
-                let holding = Holding::loss(log.name(), loss.position, false);
+                let holding = Holding::loss(log.name(), loss.position, loss.noticed_at, false);
                 let name = holding.name().to_owned();
                 if self.entered.contains(&name) {
                     continue;
@@ -75,6 +101,11 @@ impl Job for KeepJournal {
 
         for log in Log::BOTH {
             self.enter_first_seal(log).await?;
+        }
+
+        let lists = self.journal.store().revocation_list_names().await?;
+        for name in lists.whole {
+            self.enter_revocation_list(name).await?;
         }
         Ok(Round::Succeeded)
     }

@@ -55,6 +55,22 @@ impl Journal {
         }))
     }
 
+    /// When the first entry was signed, in Unix seconds. `None` if it is missing or not ours.
+    pub(crate) async fn began_at(&self) -> Result<Option<i64>, StoreError> {
+        self.store()
+            .open_journal(self.author(&Actor::Serve))
+            .await?;
+
+        let mut query = Self::from_the_start();
+        query.limit = 1;
+        let rows = self.next_rows(&mut query).await?.unwrap_or_default();
+
+        let mut entries = rows.into_iter().filter_map(|opened| opened.entry.ok());
+        Ok(entries
+            .find(|entry| entry.number == 1)
+            .map(|entry| entry.iat))
+    }
+
     /// Those that we signed, oldest first.
     pub(super) async fn entries_about(
         &self,

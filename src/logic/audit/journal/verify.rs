@@ -270,7 +270,7 @@ impl Playback {
 fn compare(expected: &Holdings, stored: &Holdings, report: &mut Verification) {
     for name in stored.differences(expected) {
         let what_happened = match (expected.values.get(name), stored.values.get(name)) {
-            (None, Some(value)) if Holding::is_new_loss(name, value) => continue,
+            (None, Some(value)) if Holding::may_precede_its_entry(name, value) => continue,
             (None, _) => "has been added",
             (_, None) => "has been removed",
             _ => "has been changed",

@@ -159,7 +159,7 @@ fn warn_of_unheard(partners: &[Partner], report: &mut Report) {
                  so we may lack a revocation: {reason}"
             );
             report.warn(PARTNERS, detail);
-        } else if partner.has_dealings && !error.is_empty() {
+        } else if partner.has_dealings && partner.attempts > 0 {
             let detail = format!("our contracts may differ from those of Peer {id}: {error}");
             report.warn(PARTNERS, detail);
         }
