@@ -4,6 +4,7 @@ mod access_token;
 mod address;
 #[cfg(feature = "cli")]
 mod admin_parameters;
+mod application;
 mod claims;
 mod clock;
 pub(crate) mod contract;
@@ -30,6 +31,7 @@ pub(crate) use access_token::MAX_TOKEN_BYTES;
 pub(crate) use address::Address;
 #[cfg(feature = "cli")]
 pub(crate) use admin_parameters::AdminPeriodParameters;
+pub(crate) use application::ApplicationName;
 pub(crate) use claims::Claims;
 pub(crate) use clock::{now, rfc3339};
 pub use error_code::ErrorCode;
