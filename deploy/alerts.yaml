@@ -73,6 +73,11 @@ groups:
         expr: increase(kerfstok_decisions_rejected_total[15m]) > 0
         labels: {severity: warning}
         annotations: {summary: "An emitter sends records that are not stored"}
+      - alert: KerfstokContractAwaitsUs
+        expr: kerfstok_contracts_awaiting_us > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "Another Peer waits for our answer to a contract; run kerfstok contract list"}
       - alert: KerfstokContractExpires
         expr: kerfstok_contracts_expiring > 0
         labels: {severity: warning}

@@ -35,6 +35,7 @@ pub(crate) struct Metrics {
 
     pub(crate) records_foreign: Counter,
     pub(crate) decisions_rejected: Counter,
+    pub(crate) contracts_awaiting_us: Gauge,
     pub(crate) contracts_expiring: Gauge,
     pub(crate) contracts_with_revoked_signer: Gauge,
     pub(crate) deliveries_stuck: Gauge,
@@ -137,6 +138,7 @@ impl Metrics {
                 "decisions_rejected",
                 "Submitted records that were not valid decisions",
             ),
+            contracts_awaiting_us: registrar.add("contracts_awaiting_us", "Contracts that this Peer has yet to accept or reject"),
             contracts_expiring: registrar.add(
                 "contracts_expiring",
                 "Valid contracts that end soon without a successor",

@@ -3,6 +3,7 @@
 use http::StatusCode;
 
 use crate::adapters::proxy::SendError;
+use crate::standards::fsc::ErrorCode;
 
 #[derive(Debug, Clone, thiserror::Error)]
 pub(crate) enum ManagerError {
@@ -26,6 +27,11 @@ impl ManagerError {
             Self::Refused { status, .. } => is_transient_status(*status),
             Self::Unusable { .. } => false,
         }
+    }
+
+    /// Whether it has refused with this code of FSC.
+    pub(crate) fn has_code(&self, code: ErrorCode) -> bool {
+        matches!(self, Self::Refused { explanation, .. } if explanation.starts_with(code.as_str()))
     }
 
     /// Whether it has refused something because it has that already.

@@ -28,7 +28,9 @@ impl Explainer<'_> {
                 "U+{:04X} is a word processor's space or quote; type a plain one",
                 u32::from(character)
             ),
-            None => reword(error.message()),
+            None => self
+                .missing_quotes(error)
+                .unwrap_or_else(|| reword(error.message())),
         };
         ConfigError {
             place: self.place_of(error),
@@ -38,10 +40,36 @@ impl Explainer<'_> {
 
     /// For a key that is unknown or missing, or a value that does not fit its key.
     pub(super) fn setting_error(&self, error: &TomlError) -> ConfigError {
+        let wants_text = error.message().ends_with("expected a string");
+        let missing_quotes = self.missing_quotes(error).filter(|_| wants_text);
         ConfigError {
             place: self.place_of(error),
-            problem: reword(error.message()),
+            problem: missing_quotes.unwrap_or_else(|| reword(error.message())),
         }
+    }
+
+    /// The advice for an error in a value that stands without quotes. Only digits are repeated: they are no password.
+    fn missing_quotes(&self, error: &TomlError) -> Option<String> {
+        let (before, from_error) = self.text.split_at_checked(error.span()?.start)?;
+        let ends_word =
+            |character: char| character.is_whitespace() || "=,[]{}#".contains(character);
+
+        let before_word = before.trim_end_matches(|character| !ends_word(character));
+        let word_end = before.len() + from_error.find(ends_word).unwrap_or(from_error.len());
+        let word = &self.text[before_word.len()..word_end];
+
+        let line = before_word.rsplit('\n').next()?;
+        let is_in_list =
+            before_word.trim_end().ends_with([',', '[']) && !line.trim().starts_with('[');
+        let is_value = line.trim_end().ends_with('=') || is_in_list;
+        if !is_value || word.is_empty() || word.contains(['"', '\'']) || is_within_quotes(line) {
+            return None;
+        }
+
+        if word.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Some(format!("an ID is text, so it needs quotes: \"{word}\""));
+        }
+        Some("this value needs quotes around it".to_owned())
     }
 
     fn place_of(&self, error: &TomlError) -> String {
@@ -99,4 +127,8 @@ fn reword(message: &str) -> String {
         return format!("{message}; put a path with backslashes in single quotes");
     }
     message.to_owned()
+}
+
+fn is_within_quotes(start_of_line: &str) -> bool {
+    start_of_line.matches(['"', '\'']).count() % 2 == 1
 }

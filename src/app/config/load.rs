@@ -189,6 +189,24 @@ certificate = 'peer.pem'
     }
 
     #[test]
+    fn a_value_without_its_quotes_is_named_as_that() {
+        for (value, advice) in [
+            ("00000009000000000002", "quotes: \"00000009000000000002\""),
+            ("12345678901234567890", "quotes: \"12345678901234567890\""),
+            ("nl.example", "needs quotes"),
+        ] {
+            let alias = format!("p = {{ peer_id = {value}, service = 'a' }}");
+            let text = format!("[outway]\nlisten = '127.0.0.1:1'\n[outway.aliases]\n{alias}\n");
+
+            let error = parse(&text, &[]).unwrap_err();
+            assert!(
+                error.contains("line 9") && error.contains(advice),
+                "{error}"
+            );
+        }
+    }
+
+    #[test]
     fn a_bad_value_is_named() {
         let error = parse("[database]\nwrite_timeout = 2\n", &[]).unwrap_err();
         let expected = "line 7: \"2\" is not a length of time";

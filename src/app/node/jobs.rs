@@ -28,7 +28,8 @@ pub(super) fn start(config: &Config, components: &Components) {
     let credential = components.member.local().credential.clone();
     let has_outway = config.outway.is_some();
     jobs.start(RememberRenewals::new(credential, store.clone(), has_outway));
-    jobs.start(RefreshContracts::new(components.contracts.clone()));
+    let own_id = components.member.local().id.clone();
+    jobs.start(RefreshContracts::new(components.contracts.clone(), own_id));
     jobs.start(WatchSettings::new(config));
     let journal = Journal::new(components.sealing.signer().clone());
     jobs.start(KeepJournal::new(journal));

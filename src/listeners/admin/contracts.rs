@@ -8,13 +8,16 @@ use axum::extract::rejection::PathRejection;
 use axum::extract::{FromRequestParts, Path};
 use http::StatusCode;
 use http::request::Parts;
+use http_body::Body as _;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::state::Admin;
 use super::token::Scope;
 use crate::adapters::net::{Room, read_json};
-use crate::logic::contracts::{ConnectionRequest, Negotiator, PublicationRequest, Summary};
+use crate::logic::contracts::{
+    ConnectionRequest, Negotiator, PublicationRequest, RenewalRequest, Summary,
+};
 use crate::standards::fsc::contract::{KnownPeer, ServiceListing, SignatureType};
 use crate::standards::fsc::{ErrorBody, ErrorCode, Parameters, Refusal};
 
@@ -122,6 +125,35 @@ pub(super) async fn sign(
     let Path((hash, kind)) = path.map_err(not_found)?;
     let contract = negotiator.sign(&hash, kind).await?;
     Ok(Json(contract))
+}
+
+/// Renew a contract, by proposing a successor with the same grants
+#[utoipa::path(
+    post,
+    path = "/v1/contracts/{hash}/renew",
+    operation_id = "renewContract",
+    tag = "contracts",
+    params(("hash" = String, Path, description = "The start of its hash, or of a grant's")),
+    request_body = Option<RenewalRequest>,
+    responses(
+        (status = CREATED, description = "The successor", body = Summary),
+        (status = "default", description = "A refusal", body = ErrorBody),
+    ),
+)]
+pub(super) async fn renew(
+    Authorised(negotiator): Authorised,
+    path: Result<Path<String>, PathRejection>,
+    body: Body,
+) -> Result<(StatusCode, Json<Summary>), Refusal> {
+    let Path(hash) = path.map_err(not_found)?;
+    let request = if body.is_end_stream() {
+        RenewalRequest::default()
+    } else {
+        read_json(body, &ROOM).await?.0
+    };
+
+    let successor = negotiator.renew(&hash, request).await?;
+    Ok((StatusCode::CREATED, Json(successor)))
 }
 
 /// The Services in this Peer's Directories

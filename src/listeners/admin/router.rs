@@ -33,6 +33,7 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(contracts::get_contracts, contracts::request))
         .routes(routes!(contracts::get_contract))
         .routes(routes!(contracts::sign))
+        .routes(routes!(contracts::renew))
         .routes(routes!(contracts::get_services, contracts::publish))
         .routes(routes!(contracts::get_peers))
         .with_state(admin);

@@ -27,7 +27,6 @@ impl Visit {
     }
 
     pub(super) fn is_waiting_for_us(&self, contract: &Contract) -> bool {
-        let has_ended = contract.state(fsc::now()).has_ended();
-        !has_ended && contract.waiting_for().any(|peer| *peer == self.local().id)
+        contract.awaits(&self.local().id, fsc::now())
     }
 }

@@ -44,6 +44,7 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .route("/reconciliations/{id}", get(reconciliations::show))
         .route("/contracts", get(contracts::list))
         .route("/contracts/{hash}", get(contracts::show))
+        .route("/contracts/{hash}/renew", post(contracts::renew))
         .route(
             "/contracts/{hash}/{signature}",
             get(contracts::confirm).post(contracts::sign),

@@ -9,7 +9,7 @@ use tokio::sync::{Mutex, watch};
 use super::snapshot::ContractSnapshot;
 use super::unreadable::UnreadableRows;
 use crate::adapters::store::{Store, StoreError, within};
-use crate::standards::fsc;
+use crate::standards::fsc::{self, PeerId};
 use crate::support::jobs::{Job, JobError, JobName, Round};
 use crate::support::metrics::METRICS;
 
@@ -96,13 +96,15 @@ impl Inner {
 /// Reads what other replicas and commands have changed.
 pub(crate) struct RefreshContracts {
     cache: ContractCache,
+    own_id: PeerId,
     unreadable: UnreadableRows,
 }
 
 impl RefreshContracts {
-    pub(crate) fn new(cache: ContractCache) -> Self {
+    pub(crate) fn new(cache: ContractCache, own_id: PeerId) -> Self {
         Self {
             cache,
+            own_id,
             unreadable: UnreadableRows::default(),
         }
     }
@@ -120,6 +122,8 @@ impl Job for RefreshContracts {
         // Contracts also near their end while the database is down.
         let expiring = cache.recent().expiring(fsc::now()).count();
         METRICS.contracts_expiring.set(expiring as i64);
+        let awaiting = cache.recent().awaiting(&self.own_id, fsc::now()).count();
+        METRICS.contracts_awaiting_us.set(awaiting as i64);
 
         self.unreadable.report(self.name(), refreshed?.unreadable());
         Ok(Round::Succeeded)

@@ -11,7 +11,8 @@ use super::backoff::seconds_until_retry;
 use super::negotiator::Negotiator;
 use super::snapshot::ContractSnapshot;
 use super::unreadable::UnreadableRows;
-use crate::adapters::store::{Delivery, StoreError};
+use crate::adapters::peer_client::ManagerError;
+use crate::adapters::store::{Actor, Delivery, StoreError};
 use crate::standards::fsc::contract::{Contract, SignatureType};
 use crate::standards::fsc::{self, PeerId};
 use crate::support::jobs::{Job, JobError, JobName, Round};
@@ -190,10 +191,30 @@ impl Negotiator {
                 signed => signed,
             }
         };
-        sent.map_err(|error| Failure {
-            error: error.to_string(),
-            refused: !error.is_transient(),
-        })
+        match sent {
+            Ok(()) => Ok(()),
+            Err(error) => Err(Failure {
+                refused: !error.is_transient(),
+                error: self.explain(error).await,
+            }),
+        }
+    }
+
+    /// The other Peer gets our keys from our Manager. If that is down, its refusal only speaks of our signature.
+    async fn explain(&self, error: ManagerError) -> String {
+        let address = &self.role.address;
+        let own_manager = self.client.manager(self.own_id(), address);
+
+        if matches!(self.actor, Actor::CommandLine(_))
+            && matches!(error, ManagerError::Refused { .. })
+            && let Err(ManagerError::Unreachable { .. }) = own_manager.peer_name().await
+        {
+            return format!(
+                "our own Manager does not answer at {address}, where the other Peer must get our keys. \
+                 Start `kerfstok serve`, which tries again, or mend `manager.address`. Meanwhile {error}"
+            );
+        }
+        error.to_string()
     }
 
     async fn schedule_retry(

@@ -92,7 +92,7 @@ impl Negotiator {
         add_delegator(&mut grant, delegator);
         add_properties(&mut grant, request.properties);
 
-        self.propose(grant, not_after).await
+        self.propose(self.draft(grant, not_after)?).await
     }
 
     /// One contract for each Directory, so that none has to wait for another.
@@ -126,7 +126,7 @@ impl Negotiator {
             add_delegator(&mut grant, delegator);
             add_properties(&mut grant, request.properties.clone());
 
-            summaries.push(self.propose(grant, not_after).await?);
+            summaries.push(self.propose(self.draft(grant, not_after)?).await?);
         }
         Ok(summaries)
     }
@@ -182,10 +182,12 @@ impl Negotiator {
         Ok(directories)
     }
 
-    /// Makes a contract of one grant, accepts it, and submits it to the other Peers in it.
-    async fn propose(&self, grant: Value, not_after: i64) -> Result<Summary, Refusal> {
-        let group = &self.client.local().group;
-        let content = Content::draft(group, grant, fsc::now(), not_after)?;
+    fn draft(&self, grant: Value, not_after: i64) -> Result<Content, Refusal> {
+        Content::draft(&self.client.local().group, grant, fsc::now(), not_after)
+    }
+
+    /// Accepts a new contract, and submits it to the other Peers in it.
+    pub(super) async fn propose(&self, content: Content) -> Result<Summary, Refusal> {
         let snapshot = self.cache.current().await?;
         self.check_terms(&snapshot, &content, None)?;
         check_own_proposal(&content)?;
@@ -223,7 +225,7 @@ fn add_properties(grant: &mut Value, properties: Option<Map<String, Value>>) {
 }
 
 /// When a period that starts now ends, in Unix seconds.
-fn end_of_period(period: Option<&str>) -> Result<i64, Refusal> {
+pub(super) fn end_of_period(period: Option<&str>) -> Result<i64, Refusal> {
     let period = period.unwrap_or(DEFAULT_PERIOD);
     let unusable =
         |reason: &str| invalid_contract(format!("the period {}: {reason}", quoted(period)));

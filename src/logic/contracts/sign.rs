@@ -1,6 +1,7 @@
 //! This Peer's own signatures: accept, reject and revoke.
 
 use super::negotiator::Negotiator;
+use super::our_signatures;
 use super::outbox::LEASE_SECONDS;
 use super::summary::Summary;
 use super::verify::{says_the_same, unverifiable};
@@ -156,11 +157,14 @@ impl Negotiator {
         let stored = self.store.signature(&content.hash, kind, own).await?;
 
         // Another Peer can make us repeat ourselves at will, and that must not fill the journal.
+        // One from a clock that was ahead is made anew, for the other Peers may refuse it.
+        let is_not_ahead =
+            |jws: &str| our_signatures::signed_at(jws).is_some_and(|at| at <= payload.signed_at);
         let jws = match stored {
             Some(jws)
                 if act == Act::Renew
                     && says_the_same(&jws, content, kind, credential.certificate())
-                    && is_dated_before(&jws, payload.signed_at) =>
+                    && is_not_ahead(&jws) =>
             {
                 jws
             }
@@ -188,12 +192,4 @@ impl Negotiator {
         };
         self.store_signatures(&new, recipients, due).await
     }
-}
-
-/// False for a signature from a clock that was ahead, which the other Peers may refuse.
-fn is_dated_before(jws: &str, time: i64) -> bool {
-    let signed = Jws::parse(jws).ok();
-    let payload = signed
-        .and_then(|jws| serde_json::from_slice::<SignaturePayload>(jws.unverified_payload()).ok());
-    payload.is_some_and(|payload| payload.signed_at <= time)
 }

@@ -322,6 +322,12 @@ impl ContractSnapshot {
         }
     }
 
+    /// The contracts that `own` has yet to accept or reject.
+    pub(crate) fn awaiting(&self, own: &PeerId, now: i64) -> impl Iterator<Item = &Contract> {
+        self.contracts()
+            .filter(move |contract| contract.awaits(own, now))
+    }
+
     /// The valid contracts that end soon, with a grant that no accepted contract carries on.
     pub(crate) fn expiring(&self, now: i64) -> impl Iterator<Item = &Contract> {
         let horizon = now + NOTICE_SECONDS;

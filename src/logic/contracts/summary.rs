@@ -6,6 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::negotiator::Negotiator;
+use super::our_signatures::OurSignature;
 use super::snapshot::{ContractSnapshot, bare_hash};
 use crate::adapters::export::{Cell, Column, Listed};
 use crate::adapters::store::Delivery;
@@ -22,6 +23,9 @@ pub(crate) struct Summary {
     pub(crate) waiting_for: Vec<PeerId>,
     pub(crate) grants: Vec<GrantSummary>,
     pub(crate) undelivered: Vec<Delivery>,
+    /// Only where one contract is asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) signed_for_us: Option<Vec<OurSignature>>,
     #[serde(flatten)]
     pub(crate) contract: Contract,
 }
@@ -57,7 +61,10 @@ impl Negotiator {
         let outbox = self.store.deliveries().await?;
 
         let contract = snapshot.find_by_prefix(prefix)?;
-        Ok(Summary::new(&snapshot, contract, &outbox))
+        Ok(Summary {
+            signed_for_us: Some(self.our_signatures(contract).await?),
+            ..Summary::new(&snapshot, contract, &outbox)
+        })
     }
 }
 
@@ -93,6 +100,7 @@ impl Summary {
             waiting_for,
             grants,
             undelivered,
+            signed_for_us: None,
             contract: contract.clone(),
         }
     }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::io;
 
-use rustls::{AlertDescription, Error, PeerIncompatible};
+use rustls::{AlertDescription, Error, InvalidMessage, PeerIncompatible};
 
 use crate::pki::{Certificate, Distrust, Naming, TlsVersion};
 use crate::support::text::{printable, quoted};
@@ -17,7 +17,7 @@ tokio::task_local! {
     static REFUSAL: Cell<Option<String>>;
 }
 
-/// Runs a handshake of either side. Its error says who was refused and why, or which versions do not match.
+/// Runs a handshake of either side. Its error says who was refused and why, or which protocols do not match.
 pub(super) async fn explained<T>(
     handshake: impl Future<Output = io::Result<T>>,
     minimum: TlsVersion,
@@ -25,7 +25,7 @@ pub(super) async fn explained<T>(
     let explaining = async {
         handshake.await.map_err(|error| {
             let refusal = REFUSAL.with(Cell::take);
-            match refusal.or_else(|| version_problem(&error, minimum)) {
+            match refusal.or_else(|| protocol_problem(&error, minimum)) {
                 Some(words) => io::Error::new(error.kind(), words),
                 None => error,
             }
@@ -54,7 +54,7 @@ fn claimed_name(leaf: &[u8], naming: &Naming) -> Option<String> {
     })
 }
 
-fn version_problem(error: &io::Error, minimum: TlsVersion) -> Option<String> {
+fn protocol_problem(error: &io::Error, minimum: TlsVersion) -> Option<String> {
     let cause: &Error = error.get_ref()?.downcast_ref()?;
     let requirement = match minimum {
         TlsVersion::Tls12 => "TLS 1.2 or 1.3",
@@ -62,6 +62,9 @@ fn version_problem(error: &io::Error, minimum: TlsVersion) -> Option<String> {
     };
 
     match cause {
+        Error::InvalidMessage(InvalidMessage::InvalidContentType) => Some(
+            "the other side does not speak TLS, and may speak plain HTTP; check the port".into(),
+        ),
         Error::AlertReceived(AlertDescription::ProtocolVersion)
         | Error::PeerIncompatible(
             PeerIncompatible::ServerDoesNotSupportTls12Or13

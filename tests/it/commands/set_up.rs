@@ -56,6 +56,19 @@ async fn init_refuses_the_key_of_another_certificate_and_can_then_be_run_again()
 }
 
 #[tokio::test]
+async fn init_makes_a_directory() {
+    let workspace = Workspace::new().await;
+
+    let init = format!("{INIT} --key certs-dev/stijns.key --is-directory");
+    workspace.run(&init).await.exits(0);
+
+    let written = std::fs::read_to_string(workspace.path("kerfstok.toml")).unwrap();
+    let settings: toml::Table = written.parse().unwrap();
+    assert_eq!(settings["manager"]["is_directory"].as_bool(), Some(true));
+    workspace.run("check").await.exits(0);
+}
+
+#[tokio::test]
 async fn init_writes_a_configuration_that_passes_check() {
     let workspace = Workspace::new().await;
     let service = Server::plain().await;

@@ -2,7 +2,7 @@
 
 use crate::support::prelude::*;
 
-pub(super) const FORM: &str = "application/x-www-form-urlencoded";
+pub(crate) const FORM: &str = "application/x-www-form-urlencoded";
 
 /// A request without a token or a session.
 pub(super) fn visit(peer: &Peer, target: &str) -> Call {
@@ -22,6 +22,6 @@ pub(super) fn between<'a>(html: &'a str, before: &str, after: &str) -> Vec<&'a s
         .collect()
 }
 
-pub(super) fn csrf_token(html: &str) -> &str {
+pub(crate) fn csrf_token(html: &str) -> &str {
     between(html, r#"name="csrf" value=""#, "\"")[0]
 }

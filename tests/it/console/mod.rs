@@ -2,7 +2,7 @@
 //!
 //! The tests with Chromium are in `tests/interop`.
 
-mod html;
+pub(crate) mod html;
 mod language;
 mod overview;
 mod reconciliations;

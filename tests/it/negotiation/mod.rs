@@ -2,9 +2,12 @@
 
 mod admin_api;
 mod delivery;
+mod first_day;
 mod group;
 mod guide;
 mod lifecycle;
 mod refusals;
 mod renewal;
 mod restores;
+
+mod successors;

@@ -52,6 +52,9 @@ pub(crate) struct Init {
     /// A Directory of the Group: its Peer ID and its address
     #[arg(long = "directory", value_name = "ID=URL", value_parser = parse_named_url::<PeerId>)]
     directories: Vec<(PeerId, Address)>,
+    /// Make this Peer a Directory of the Group, in which other Peers publish their Services
+    #[arg(long, alias = "as-directory")]
+    is_directory: bool,
     /// PostgreSQL for production
     #[arg(long, value_name = "URL", default_value = "sqlite://kerfstok.db")]
     database_url: String,

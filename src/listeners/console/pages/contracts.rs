@@ -15,8 +15,10 @@ use crate::listeners::console::render::{PageResult, ROWS_PER_PAGE, render};
 use crate::listeners::console::visit::Visit;
 use crate::listeners::console::{csrf, links};
 use crate::logic::audit::journal::{Journal, JournalLine};
-use crate::logic::contracts::{Negotiator, Summary};
-use crate::standards::fsc::contract::{Contract, Grant, Identification, SignatureType};
+use crate::logic::contracts::{Negotiator, RenewalRequest, Summary};
+use crate::standards::fsc::contract::{
+    Contract, ContractState, Grant, Identification, SignatureType,
+};
 use crate::standards::fsc::{self, ErrorCode, Order, PeerId, Refusal};
 use crate::support::text::printable;
 
@@ -36,6 +38,7 @@ struct ContractPage<'a> {
     summary: &'a Summary,
     /// The signature that the visitor is asked to confirm.
     to_confirm: Option<SignatureType>,
+    offers_renewal: bool,
     /// Its latest entries in the journal.
     lines: &'a [JournalLine],
 }
@@ -86,11 +89,13 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
     };
     let journal = Journal::new(visit.admin.checkpoint_signer.clone());
     let entries = journal.page(&query).await?;
+    let has_been_in_force = matches!(summary.state, ContractState::Valid | ContractState::Expired);
 
     render(ContractPage {
         visit: &visit,
         summary: &summary,
         to_confirm: None,
+        offers_renewal: has_been_in_force && negotiator.may_renew(&summary.contract),
         lines: &entries.lines,
     })
 }
@@ -105,6 +110,7 @@ pub(crate) async fn confirm(visit: Visit) -> PageResult {
         visit: &visit,
         summary: &summary,
         to_confirm: Some(kind),
+        offers_renewal: false,
         lines: &[],
     };
     if !page.possible_signatures().contains(&kind) {
@@ -125,6 +131,16 @@ pub(crate) async fn sign(visit: Visit, body: Body) -> PageResult {
         "placed our {kind}"
     );
     Ok(redirect_to(&summary.contract))
+}
+
+/// It asks no confirmation: the successor allows nothing new, and can be revoked.
+pub(crate) async fn renew(visit: Visit, body: Body) -> PageResult {
+    let negotiator = require_negotiator(&visit).await?;
+    csrf::read_form(&visit, body).await?;
+
+    let request = RenewalRequest::default();
+    let successor = negotiator.renew(visit.id_in_path(), request).await?;
+    Ok(redirect_to(&successor.contract))
 }
 
 /// Refuses a visitor without the scope `contracts`, and then a Peer without a Manager.

@@ -72,7 +72,7 @@ impl Journal {
     }
 
     /// Those that we signed, oldest first.
-    pub(super) async fn entries_about(
+    pub(crate) async fn entries_about(
         &self,
         subject: &str,
     ) -> Result<Vec<JournalEntry>, StoreError> {

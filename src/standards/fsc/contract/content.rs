@@ -56,13 +56,30 @@ impl Content {
     ) -> Result<Self, Refusal> {
         let json = json!({
             "fsc_version": OUR_VERSION,
-            "iv": Uuid::now_v7(),
             "group_id": group,
-            "validity": { "not_before": now - BACKDATE_SECONDS, "not_after": not_after },
             "grants": [{ "data": grant }],
             "hash_algorithm": HASH_ALGORITHM,
-            "created_at": now,
         });
+        Self::dated(json, now, not_after)
+    }
+
+    /// A new contract with these grants, and with all else of this one, also what we do not know.
+    pub(crate) fn successor(
+        &self,
+        grants: Vec<Value>,
+        now: i64,
+        not_after: i64,
+    ) -> Result<Self, Refusal> {
+        let mut json = self.as_value();
+        json["grants"] = grants.into();
+        Self::dated(json, now, not_after)
+    }
+
+    fn dated(mut json: Value, now: i64, not_after: i64) -> Result<Self, Refusal> {
+        json["iv"] = json!(Uuid::now_v7());
+        json["created_at"] = now.into();
+        json["validity"]["not_before"] = (now - BACKDATE_SECONDS).into();
+        json["validity"]["not_after"] = not_after.into();
 
         let examined = Examined::of(&json.to_string())
             .map_err(|error| JsonNode::root("content", &json).invalid(error))?;
@@ -151,6 +168,15 @@ impl Content {
 
     pub(crate) fn as_json(&self) -> &str {
         &self.json
+    }
+
+    pub(crate) fn grants_as_json(&self) -> Vec<Value> {
+        let json = self.as_value();
+        json["grants"].as_array().cloned().unwrap_or_default()
+    }
+
+    fn as_value(&self) -> Value {
+        free_json::parse(&self.json).unwrap_or_default()
     }
 
     pub(crate) fn connections(&self) -> impl Iterator<Item = &Connection> {

@@ -46,6 +46,11 @@ impl Contract {
         }
     }
 
+    /// Whether `peer` has yet to accept or reject it, and still can.
+    pub(crate) fn awaits(&self, peer: &PeerId, now: i64) -> bool {
+        !self.state(now).has_ended() && self.waiting_for().any(|other| other == peer)
+    }
+
     /// The Peers that have not accepted it.
     pub(crate) fn waiting_for(&self) -> impl Iterator<Item = &PeerId> {
         let peers = self.content.peers.iter();

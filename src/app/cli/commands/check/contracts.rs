@@ -1,5 +1,5 @@
-//! Is a contract unreadable, about to expire, unusable, signed with a revoked certificate, or stuck on its way to
-//! another Peer? And has every partner told us what it holds?
+//! Is a contract unreadable, waiting for us, about to expire, unusable, signed with a revoked certificate, or stuck on
+//! its way to another Peer? And has every partner told us what it holds?
 
 use super::report::Report;
 use crate::adapters::store::{Delivery, Partner, Store, StoreError};
@@ -51,6 +51,7 @@ async fn check_contracts(
         return Ok(());
     }
 
+    warn_of_requests(&contracts, files.client.local(), report);
     warn_of_expiry(&contracts, report);
     if files.config.outway.is_some() {
         warn_of_other_keys(&contracts, files.client.local(), report);
@@ -103,12 +104,26 @@ async fn warn_of_revoked_signers(signers: &Signers, files: &PeerFiles<'_>, repor
     }
 }
 
+fn warn_of_requests(contracts: &ContractSnapshot, local: &LocalPeer, report: &mut Report) {
+    for contract in contracts.awaiting(&local.id, fsc::now()) {
+        let hash = &contract.content.hash;
+        let since = rfc3339(contract.content.created_at);
+
+        let detail = format!(
+            "{hash} waits for our answer since {since}; read it with `kerfstok contract show`, and accept or reject it"
+        );
+        report.warn(CONTRACTS, detail);
+    }
+}
+
 fn warn_of_expiry(contracts: &ContractSnapshot, report: &mut Report) {
     for contract in contracts.expiring(fsc::now()) {
         let hash = &contract.content.hash;
         let end = rfc3339(contract.content.not_after);
 
-        let detail = format!("{hash} expires at {end}; request or publish its successor");
+        let detail = format!(
+            "{hash} expires at {end}; the Peer that asked for it can run `kerfstok contract renew`"
+        );
         report.warn(CONTRACTS, detail);
     }
 }
@@ -122,7 +137,7 @@ fn warn_of_other_keys(contracts: &ContractSnapshot, local: &LocalPeer, report: &
 
         let detail = format!(
             "the grant for {service} of Peer {provider} is for another key or name \
-             than this certificate's; request a new contract"
+             than this certificate's; renew it, or request a new contract"
         );
         report.warn(CONTRACTS, detail);
     }

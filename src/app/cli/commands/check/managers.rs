@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use futures_util::future::join_all;
 
+use super::group;
 use super::report::Report;
 use crate::app::config::Config;
 use crate::app::node::PeerFiles;
@@ -31,7 +32,18 @@ pub(super) async fn check(files: &PeerFiles<'_>, report: &mut Report) {
             Err(error) => {
                 let detail = format!("{error}; check the address, the Peer ID and the firewall");
                 report.fail(&check, detail);
+                continue;
             }
+        }
+
+        if let Some(own) = &files.config.manager
+            && own
+                .directories
+                .iter()
+                .any(|one| one.peer_id == *manager.peer)
+        {
+            let directory = files.client.manager(manager.peer, manager.address);
+            group::check(&directory, files.client.local(), own.address.url(), report).await;
         }
     }
 }

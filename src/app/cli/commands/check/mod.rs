@@ -7,6 +7,7 @@ mod command;
 mod contracts;
 mod database;
 mod expiry;
+mod group;
 mod history;
 mod key_sizes;
 mod managers;

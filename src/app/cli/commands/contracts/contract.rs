@@ -6,11 +6,11 @@ use super::arguments::{CommonArguments, Terms};
 use super::output::{print_contracts, print_list, report_signed};
 use crate::adapters::export::Format;
 use crate::app::cli::outcome::{Outcome, Verdict};
-use crate::logic::contracts::{ConnectionRequest, Negotiator};
+use crate::logic::contracts::{ConnectionRequest, Negotiator, RenewalRequest};
 use crate::standards::fsc::contract::SignatureType;
 use crate::standards::fsc::{Address, PeerId, ServiceName};
 
-/// Request, read, accept, reject and revoke contracts
+/// Request, read, accept, reject, renew and revoke contracts
 #[derive(Args)]
 #[command(after_help = "Example:\n  kerfstok contract request 00000009000000000002 parking")]
 pub(crate) struct Contract {
@@ -30,7 +30,7 @@ enum ContractAction {
     /// List all contracts, the newest first
     #[command(after_help = "Example:\n  kerfstok contract list --format csv")]
     List,
-    /// Show a contract, and what has not been delivered and why
+    /// Show a contract, who signed it for us, and what has not been delivered and why
     #[command(after_help = "Example:\n  kerfstok contract show Xk3fT")]
     Show(WhichContract),
     /// Agree to a contract
@@ -39,6 +39,9 @@ enum ContractAction {
     /// Turn down a contract that we have not accepted
     #[command(after_help = "Example:\n  kerfstok contract reject Xk3fT")]
     Reject(WhichContract),
+    /// Propose a successor with the same grants. The old contract runs on
+    #[command(after_help = "Example:\n  kerfstok contract renew Xk3fT --valid-for 2y")]
+    Renew(Renew),
     /// End a contract that we have accepted
     #[command(after_help = "Example:\n  kerfstok contract revoke Xk3fT")]
     Revoke(WhichContract),
@@ -57,6 +60,15 @@ struct Request {
     domain_name: Option<String>,
     #[command(flatten)]
     terms: Terms,
+}
+
+#[derive(Args)]
+struct Renew {
+    #[command(flatten)]
+    which: WhichContract,
+    /// How long the successor lasts from now, as in 90d or 3y [default: as long as the old one]
+    #[arg(long, value_name = "PERIOD")]
+    valid_for: Option<String>,
 }
 
 #[derive(Args)]
@@ -88,6 +100,11 @@ impl Contract {
             }
             ContractAction::Reject(which) => {
                 sign(&negotiator, &which, SignatureType::Reject, format).await
+            }
+            ContractAction::Renew(Renew { which, valid_for }) => {
+                let request = RenewalRequest { valid_for };
+                let successor = negotiator.renew(&which.hash, request).await?;
+                report_signed(&[successor], format)
             }
             ContractAction::Revoke(which) => {
                 sign(&negotiator, &which, SignatureType::Revoke, format).await

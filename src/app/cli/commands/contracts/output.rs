@@ -59,6 +59,16 @@ fn print_contract(summary: &Summary) -> io::Result<()> {
         print_grant_details(grant)?;
     }
 
+    for signature in summary.signed_for_us.iter().flatten() {
+        let kind = signature.r#type;
+        let time = rfc3339(signature.at);
+        let words = match &signature.who {
+            Some(who) => format!("{kind} by {who} at {time}"),
+            None => format!("{kind} at {time}; the journal does not say by whom"),
+        };
+        print_fact("Signed for us", &words)?;
+    }
+
     for peer in &summary.waiting_for {
         print_fact("Waiting for", peer.as_str())?;
     }
