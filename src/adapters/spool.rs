@@ -214,6 +214,7 @@ fn unpack(packed: &Packed, sort_by: SortBy, routes: &[(Direction, Route)]) -> (R
         route,
         created_at: i64::from_be_bytes(get(packed, sort_by.time_at())),
         trace,
+        application: None,
     };
     let tag = u32::from_be_bytes(get(packed, TAG_AT));
     (record, tag)

@@ -10,7 +10,7 @@ use crate::standards::adl::{
     Decision, DecisionPage, DecisionParameters, DecisionQuery, Evaluation, Filter, Json, Redaction,
     StoredDecision,
 };
-use crate::standards::fsc::{LogRecord, Query, Record, Trace, TransactionId};
+use crate::standards::fsc::{OwnRecord, Query, Record, Trace, TransactionId};
 
 /// Cheap to clone.
 #[derive(Clone)]
@@ -39,7 +39,8 @@ pub(crate) enum WayIn {
 /// Everything that this Peer holds about one transaction.
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Transaction {
-    #[schema(value_type = Vec<LogRecord>)]
+    #[serde(serialize_with = "OwnRecord::serialize_all")]
+    #[schema(value_type = Vec<OwnRecord>)]
     pub(crate) records: Vec<Record>,
     /// In the shape of the Authorization Decision Log 1.0.0.
     #[schema(value_type = Vec<Object>)]

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
 use aws_lc_rs::hmac;
-use http::HeaderMap;
+use http::{HeaderMap, HeaderValue};
 
 use super::{FileError, read_secret};
 use crate::standards::fsc::sha256;
@@ -25,14 +25,22 @@ impl BearerToken {
                 "it must hold one token of printable ASCII; `openssl rand -hex 32` makes one";
             return Err(FileError::new(path, problem));
         }
-        Ok(Self {
+        Ok(Self::new(token))
+    }
+
+    pub(crate) fn new(token: &str) -> Self {
+        Self {
             hash: sha256(token.as_bytes()),
-        })
+        }
     }
 
     /// The token in a request's `Authorization`.
     pub(crate) fn offered(headers: &HeaderMap) -> Option<&str> {
-        let value = headers.get(http::header::AUTHORIZATION)?;
+        Self::offered_in(headers.get(http::header::AUTHORIZATION)?)
+    }
+
+    /// The token in a header of the form `Bearer …`.
+    pub(crate) fn offered_in(value: &HeaderValue) -> Option<&str> {
         let (scheme, token) = value.to_str().ok()?.split_once(' ')?;
 
         if scheme.eq_ignore_ascii_case("bearer") {
@@ -44,7 +52,11 @@ impl BearerToken {
 
     /// Whether a client has offered this very token.
     pub(crate) fn matches(&self, offered: &str) -> bool {
-        verify_slices_are_equal(&self.hash, &sha256(offered.as_bytes())).is_ok()
+        self.is_same_as(&Self::new(offered))
+    }
+
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        verify_slices_are_equal(&self.hash, &other.hash).is_ok()
     }
 
     /// Proof, for one `purpose`, that `message` comes from somebody who has this token. Hexadecimal.

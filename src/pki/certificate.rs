@@ -11,7 +11,7 @@ use x509_parser::num_bigint::BigUint;
 use x509_parser::prelude::{FromDer, X509Certificate, X509Name};
 use x509_parser::public_key::PublicKey;
 
-use super::naming::{Naming, Peer, SubjectAttribute};
+use super::naming::{COMMON_NAME, Naming, Peer, SubjectAttribute};
 use crate::standards::fsc::contract::Identification;
 use crate::standards::fsc::{self, sha256};
 use crate::support::text;
@@ -114,6 +114,15 @@ impl Certificate {
     /// The Peer that holds this certificate.
     pub(crate) fn peer(&self, naming: &Naming) -> Result<Peer, String> {
         naming.peer_in(&self.subject_attributes)
+    }
+
+    /// Its common names and its DNS names, as they are written.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        let attributes = self.subject_attributes.iter();
+        let common_names = attributes.filter(|attribute| attribute.oid == COMMON_NAME);
+
+        let names = common_names.map(|attribute| &attribute.value);
+        names.chain(&self.dns_names).map(String::as_str)
     }
 
     /// Whether this is the certificate of the Outway that a grant names.

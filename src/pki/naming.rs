@@ -9,6 +9,7 @@ use crate::standards::fsc::{InvalidValue, PeerId, serde_as_text};
 use crate::support::text;
 
 const MAX_PEER_NAME_CHARS: usize = 255;
+pub(super) const COMMON_NAME: &str = "2.5.4.3";
 
 /// Who holds a certificate.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -99,7 +100,7 @@ impl FromStr for SubjectField {
 
     fn from_str(name: &str) -> Result<Self, InvalidValue> {
         let oid = match name.to_ascii_lowercase().as_str() {
-            "commonname" | "cn" => "2.5.4.3",
+            "commonname" | "cn" => COMMON_NAME,
             "serialnumber" => "2.5.4.5",
             "organization" | "o" => "2.5.4.10",
             "organizationalunit" | "ou" => "2.5.4.11",

@@ -49,6 +49,11 @@ impl<T> Live<T> {
         self.0.load_full()
     }
 
+    /// A brief look, which unlike [`Self::get`] writes to no counter that other threads share.
+    pub(crate) fn peek<R>(&self, look: impl FnOnce(&T) -> R) -> R {
+        look(&self.0.load())
+    }
+
     pub(crate) fn set(&self, value: T) {
         self.0.store(Arc::new(value));
     }

@@ -87,7 +87,7 @@ async fn a_purge_finishes_one_that_was_interrupted(kind: Kind) {
     let leave_a_route = "
         INSERT INTO routes
         SELECT 1, digest, NOT incoming, grant_hash, service_name,
-               outway_peer_id, NULL, service_peer_id, NULL, NULL
+               outway_peer_id, NULL, service_peer_id, NULL, NULL, NULL
         FROM routes";
     provider.database.execute(leave_a_route).unwrap();
 

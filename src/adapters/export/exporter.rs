@@ -85,7 +85,7 @@ impl<W: Write, T: Listed> Exporter<W, T> {
     fn write_json_elements(&mut self, items: &[T]) -> io::Result<()> {
         for (index, item) in (self.written..).zip(items) {
             let separator = if index == 0 { "\n" } else { ",\n" };
-            let json = serde_json::to_string(item)?;
+            let json = item.to_json()?;
             write!(self.out, "{separator}{json}")?;
         }
         Ok(())
@@ -93,7 +93,7 @@ impl<W: Write, T: Listed> Exporter<W, T> {
 
     fn write_json_lines(&mut self, items: &[T]) -> io::Result<()> {
         for item in items {
-            let json = serde_json::to_string(item)?;
+            let json = item.to_json()?;
             writeln!(self.out, "{json}")?;
         }
         Ok(())

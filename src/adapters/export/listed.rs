@@ -12,6 +12,11 @@ pub(crate) trait Listed: Serialize {
 
     /// One cell for each of [`Self::COLUMNS`].
     fn cells(&self) -> Vec<Cell>;
+
+    /// Exports are for our own readers, who may be shown more than the item's own JSON.
+    fn to_json(&self) -> serde_json::Result<String> {
+        serde_json::to_string(self)
+    }
 }
 
 pub(crate) struct Column {

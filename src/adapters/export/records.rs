@@ -2,7 +2,7 @@
 
 use super::cells::Cell;
 use super::listed::{Column, Listed};
-use crate::standards::fsc::Record;
+use crate::standards::fsc::{OwnRecord, Record};
 
 impl Listed for Record {
     const NAME: &str = "records";
@@ -19,6 +19,7 @@ impl Listed for Record {
         Column::csv_only("additional_data"),
         Column::csv_only("trace_id"),
         Column::csv_only("span_id"),
+        Column::new("application", "APPLICATION"),
     ];
 
     fn cells(&self) -> Vec<Cell> {
@@ -40,6 +41,11 @@ impl Listed for Record {
             Cell::optional(additional_data.map(serde_json::Value::from)),
             Cell::optional(self.trace.map(|trace| hex::encode(trace.trace_id))),
             Cell::optional(self.trace.map(|trace| hex::encode(trace.span_id))),
+            Cell::optional(self.application.as_ref()),
         ]
+    }
+
+    fn to_json(&self) -> serde_json::Result<String> {
+        serde_json::to_string(&OwnRecord::of(self))
     }
 }

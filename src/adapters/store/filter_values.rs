@@ -9,11 +9,12 @@ use super::handle::Store;
 use super::raw_column::RawColumn;
 use super::schema::routes;
 
-/// The grants and Services that occur in the log.
+/// The grants, Services and applications that occur in the log.
 #[derive(Default)]
 pub(crate) struct FilterValues {
     pub(crate) grant_hashes: BTreeSet<String>,
     pub(crate) service_names: BTreeSet<String>,
+    pub(crate) applications: BTreeSet<String>,
 }
 
 impl Store {
@@ -32,6 +33,15 @@ impl Store {
         Ok(FilterValues {
             grant_hashes,
             service_names,
+            applications: self.applications_in_log().await?,
         })
+    }
+
+    pub(crate) async fn applications_in_log(&self) -> Result<BTreeSet<String>, StoreError> {
+        let query = routes::table.select(routes::application).distinct();
+        let names: Vec<Option<RawColumn>> = self.read_pages().await?.load(query).await?;
+
+        let readable = names.iter().flatten().filter_map(|name| name.text().ok());
+        Ok(readable.map(str::to_owned).collect())
     }
 }

@@ -279,6 +279,7 @@ async fn matching_routes(
         reader.visibility(),
         grant_or_service_condition(query),
         query.direction.map(direction_condition),
+        application_condition(query),
     ];
     let mut conditions = conditions.into_iter().flatten();
     let Some(first) = conditions.next() else {
@@ -306,6 +307,11 @@ fn grant_or_service_condition(query: &Query) -> Option<Sql> {
         "(grant_hash", bind_any_of(grants),
         " OR service_name", bind_any_of(services), ")",
     })
+}
+
+fn application_condition(query: &Query) -> Option<Sql> {
+    let names = texts(&query.applications);
+    (!names.is_empty()).then(|| sql! { "application", bind_any_of(names) })
 }
 
 fn direction_condition(direction: Direction) -> Sql {

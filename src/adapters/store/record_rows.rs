@@ -51,8 +51,8 @@ impl RecordRow {
 
     fn read(&self, routes: &RoutesById) -> Result<Record, String> {
         let route_id = self.route_id;
-        let (direction, route) = match routes.get(&route_id) {
-            Some(Ok(route)) => route,
+        let key = match routes.get(&route_id) {
+            Some(Ok(key)) => key,
             Some(Err(fault)) => return Err(format!("its route {route_id} is damaged: {fault}")),
             None => return Err(format!("its route {route_id} is missing")),
         };
@@ -67,10 +67,11 @@ impl RecordRow {
 
         let record = Record {
             transaction_id: TransactionId::from_bytes(transaction_id),
-            direction: *direction,
-            route: route.clone(),
+            direction: key.direction,
+            route: key.route.clone(),
             created_at: self.created_at,
             trace,
+            application: key.application.clone(),
         };
         if !record.has_plausible_time() {
             return Err("its time is not in Unix seconds".to_owned());

@@ -17,10 +17,10 @@ use super::id_column::StoredId;
 use super::log::Log;
 use super::plan_age::PlanAge;
 use super::record_rows::pack_trace;
-use super::routes;
+use super::routes::{self, RouteKey};
 use super::schema::{heads, records};
 use super::sql::{Sql, bind, bind_any_of, bind_list, sql};
-use crate::standards::fsc::{Direction, Record, Route};
+use crate::standards::fsc::Record;
 
 /// The most route IDs that a writer remembers.
 const MAX_KNOWN_ROUTES: usize = 10_000;
@@ -97,7 +97,7 @@ struct Committer {
     connection: Connection,
     /// The IDs hold for as long as the log's head has this version. A purge that deletes routes raises it.
     routes_version: i64,
-    route_ids: HashMap<(Direction, Route), i64>,
+    route_ids: HashMap<RouteKey, i64>,
     plans: PlanAge,
 }
 
@@ -175,12 +175,12 @@ impl Committer {
     }
 
     async fn route_id_of(&mut self, record: &Record) -> Result<i64, StoreError> {
-        let key = (record.direction, record.route.clone());
+        let key = RouteKey::of(record);
         if let Some(&id) = self.route_ids.get(&key) {
             return Ok(id);
         }
 
-        let id = routes::find_or_add(&mut self.connection, record.direction, &record.route).await?;
+        let id = routes::find_or_add(&mut self.connection, &key).await?;
         self.route_ids.insert(key, id);
         Ok(id)
     }

@@ -13,14 +13,42 @@ use super::pool::Transaction;
 use super::raw_column::RawColumn;
 use super::schema::routes;
 use crate::standards::fsc::{
-    Destination, Direction, InvalidValue, PeerId, Route, ServiceName, Source, properties, sha256,
+    ApplicationName, Destination, Direction, InvalidValue, PeerId, Record, Route, ServiceName,
+    Source, properties, sha256,
 };
 
 /// A route that has been stored anew more often than this no longer passes for one that fits its digest.
 const MAX_SUCCESSORS: usize = 16;
 
 /// Each route, or why it cannot be read.
-pub(super) type RoutesById = HashMap<i64, Result<(Direction, Route), String>>;
+pub(super) type RoutesById = HashMap<i64, Result<RouteKey, String>>;
+
+/// All that tells one row from another. Each application that uses a grant has a row of its own.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct RouteKey {
+    pub(super) direction: Direction,
+    pub(super) route: Route,
+    pub(super) application: Option<ApplicationName>,
+}
+
+impl RouteKey {
+    pub(super) fn of(record: &Record) -> Self {
+        Self {
+            direction: record.direction,
+            route: record.route.clone(),
+            application: record.application.clone(),
+        }
+    }
+
+    /// Without an application it is the route's own, as release 0.1.0 stored it.
+    pub(super) fn digest(&self) -> [u8; 32] {
+        let of_route = self.route.digest();
+        match &self.application {
+            Some(name) => sha256(&[of_route, name.as_str().as_bytes()].concat()),
+            None => *of_route,
+        }
+    }
+}
 
 /// The names that occur in the log.
 #[derive(Default)]
@@ -94,20 +122,19 @@ impl RouteNames {
 /// The ID of a route, which is stored if it is new. A purge may delete it until a record refers to it.
 pub(super) async fn find_or_add(
     connection: &mut Connection,
-    direction: Direction,
-    route: &Route,
+    key: &RouteKey,
 ) -> Result<i64, StoreError> {
-    let mut digest = *route.digest();
+    let mut digest = key.digest();
 
     // If the insert does nothing, another replica was first, and the next round finds its row.
     loop {
         let find = routes::table
             .filter(routes::digest.eq(digest.to_vec()))
-            .filter(routes::incoming.eq(direction == Direction::Incoming));
+            .filter(routes::incoming.eq(key.direction == Direction::Incoming));
         let mut found: Vec<StoredRoute> = connection.load(find).await?;
 
         if let Some(row) = found.pop() {
-            if row.to_route().as_ref() == Ok(route) {
+            if row.to_whole_key().as_ref() == Some(key) {
                 return Ok(row.id);
             }
             // New records must not share the fate of a damaged row. It keeps its digest, so its successor gets another.
@@ -117,7 +144,7 @@ pub(super) async fn find_or_add(
 
         let id = random_id();
         let insert = diesel::insert_into(routes::table)
-            .values(NewRoute::new(id, digest, direction, route))
+            .values(NewRoute::new(id, digest, key))
             .on_conflict_do_nothing();
         if connection.execute(insert).await? == 1 {
             return Ok(id);
@@ -148,8 +175,7 @@ pub(super) async fn load(
 
     let mut routes = RoutesById::new();
     for row in rows {
-        let route = row.to_route().map(|route| (row.direction(), route));
-        routes.insert(row.id, route);
+        routes.insert(row.id, row.to_key());
     }
     Ok(routes)
 }
@@ -167,6 +193,7 @@ struct NewRoute {
     service_peer_id: String,
     destination_delegator_peer_id: Option<String>,
     additional_data: Option<String>,
+    application: Option<String>,
 }
 
 #[derive(Queryable)]
@@ -181,10 +208,12 @@ pub(super) struct StoredRoute {
     service_peer_id: RawColumn,
     destination_delegator_peer_id: Option<RawColumn>,
     additional_data: Option<RawColumn>,
+    application: Option<RawColumn>,
 }
 
 impl NewRoute {
-    fn new(id: i64, digest: [u8; 32], direction: Direction, route: &Route) -> Self {
+    fn new(id: i64, digest: [u8; 32], key: &RouteKey) -> Self {
+        let route = &key.route;
         let source = route.source();
         let source_delegator = source.delegator_peer_id.as_ref();
         let destination = route.destination();
@@ -193,7 +222,7 @@ impl NewRoute {
         Self {
             id,
             digest: digest.to_vec(),
-            incoming: direction == Direction::Incoming,
+            incoming: key.direction == Direction::Incoming,
             grant_hash: route.grant_hash().to_string(),
             service_name: route.service_name().to_string(),
             outway_peer_id: source.outway_peer_id.to_string(),
@@ -201,6 +230,7 @@ impl NewRoute {
             service_peer_id: destination.service_peer_id.to_string(),
             destination_delegator_peer_id: destination_delegator.map(PeerId::to_string),
             additional_data: route.additional_data().map(properties::to_stored),
+            application: key.application.as_ref().map(ApplicationName::to_string),
         }
     }
 }
@@ -217,9 +247,24 @@ impl StoredRoute {
     pub(super) fn fits_its_digest(&self) -> bool {
         let leads_to_it = |first| digests_from(first).any(|digest| self.digest == digest);
 
-        self.to_route()
-            .is_ok_and(|route| leads_to_it(*route.digest()))
-            || self.digest_of_text().is_some_and(leads_to_it)
+        self.to_whole_key()
+            .is_some_and(|key| leads_to_it(key.digest()))
+            || (self.application.is_none() && self.digest_of_text().is_some_and(leads_to_it))
+    }
+
+    /// A damaged name is left out, for it must not keep the records from the Peers, who are never shown it.
+    fn to_key(&self) -> Result<RouteKey, String> {
+        Ok(RouteKey {
+            direction: self.direction(),
+            route: self.to_route()?,
+            application: self.application.as_ref().and_then(|name| parse(name).ok()),
+        })
+    }
+
+    /// `None` if any column cannot be read.
+    pub(super) fn to_whole_key(&self) -> Option<RouteKey> {
+        let key = self.to_key().ok()?;
+        (key.application.is_some() == self.application.is_some()).then_some(key)
     }
 
     /// The digest over the properties as they are written. Release 0.1.0 stored some that read back as other ones.
@@ -237,7 +282,7 @@ impl StoredRoute {
         Some(sha256(everything.as_bytes()))
     }
 
-    pub(super) fn to_route(&self) -> Result<Route, String> {
+    fn to_route(&self) -> Result<Route, String> {
         let source_delegator = self.source_delegator_peer_id.as_ref().map(parse);
         let source = Source::new(parse(&self.outway_peer_id)?, source_delegator.transpose()?);
 

@@ -35,6 +35,7 @@ diesel::table! {
         service_peer_id -> Text,
         destination_delegator_peer_id -> Nullable<Text>,
         additional_data -> Nullable<Text>,
+        application -> Nullable<Text>,
     }
 }
 

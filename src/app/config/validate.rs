@@ -66,6 +66,7 @@ impl Config {
         if let Some(outway) = &self.outway
             && !outway.listen.is_loopback()
             && outway.client_ca.is_empty()
+            && outway.clients.is_empty()
         {
             let address = outway.listen.socket_address();
             warnings.push(format!(
@@ -74,6 +75,11 @@ impl Config {
                  set `outway.certificate` and `outway.client_ca`"
             ));
         }
+        warnings.extend(
+            self.outway
+                .iter()
+                .flat_map(|outway| outway.client_warnings()),
+        );
         warnings
     }
 }

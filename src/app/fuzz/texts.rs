@@ -7,6 +7,7 @@ use super::target::Target;
 use super::test_data::{CERTIFICATE, fixture};
 use crate::adapters::net::client_in_proxy_header;
 use crate::adapters::proxy::DirectHost;
+use crate::listeners::outway::AllowEntry;
 use crate::logic::gateway::{ServiceRoot, put_under_alias};
 use crate::logic::pdp;
 use crate::pki::time_stamp::{StampRequest, TimeStamp};
@@ -47,6 +48,7 @@ fn check(input: &[u8]) {
     check_times(&text);
     check_locations(input);
     check_path(&text);
+    let _ = text.parse::<AllowEntry>();
 
     if let Ok(address) = text.parse::<Address>() {
         let read_back: Address = address.to_string().parse().unwrap();

@@ -97,6 +97,11 @@ impl Components {
 
         Some(Admin {
             tokens: admin_files.tokens.clone(),
+            outway_clients: config
+                .outway
+                .iter()
+                .flat_map(|outway| outway.client_summaries())
+                .collect(),
             store: self.store.clone(),
             decision_log: DecisionLog::new(self.store.clone(), files.redaction.clone()),
             negotiator: self.negotiator.clone(),

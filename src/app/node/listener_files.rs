@@ -4,11 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::peer_files::CredentialPaths;
-use super::{PeerFiles, redaction};
+use super::{PeerFiles, outway_clients, redaction};
 use crate::adapters::net::Spellings;
 use crate::adapters::proxy::{Protocol, Upstream};
 use crate::app::config::ServiceSection;
 use crate::listeners::admin::AdminToken;
+use crate::listeners::outway;
 use crate::logic::gateway::{
     ForwardToService, ForwardedHeaders, OfferedService, ServiceOptions, ServiceRoot, SignerSource,
 };
@@ -26,6 +27,7 @@ pub(crate) struct ListenerFiles {
     /// Without it, the Inway takes the tokens that are signed with this Peer's own certificates.
     pub(super) signers: Option<SignerSource>,
     pub(super) outway_tls: Option<ServerTls>,
+    pub(super) outway_clients: Arc<outway::Clients>,
     pub(super) txlog_api_tls: Option<ServerTls>,
     pub(super) redaction: Arc<Redaction>,
     pub(super) decision_log: Option<DecisionLogFiles>,
@@ -50,6 +52,7 @@ impl ListenerFiles {
             pdp: pdp(files)?,
             signers: signer_source(files)?,
             outway_tls: outway_tls(files)?,
+            outway_clients: outway_clients::load(files)?,
             txlog_api_tls: txlog_api_tls(files)?,
             redaction: redaction(files.config)?,
             decision_log: decision_log(files)?,
@@ -173,9 +176,19 @@ fn outway_tls(files: &mut PeerFiles<'_>) -> Result<Option<ServerTls>, FileError>
         return Ok(None);
     };
 
-    CredentialPaths::optional(&section.certificate, &section.key, &section.password_file)
-        .map(|credential| files.server_tls("outway", credential, &section.client_ca))
-        .transpose()
+    let mut tls =
+        CredentialPaths::optional(&section.certificate, &section.key, &section.password_file)
+            .map(|credential| files.server_tls("outway", credential, &section.client_ca))
+            .transpose()?;
+
+    // An application with a token needs no certificate.
+    if let Some(tls) = &mut tls
+        && let Clients::Certified(trust) = &tls.clients
+        && section.has_token_clients()
+    {
+        tls.clients = Clients::MaybeCertified(trust.clone());
+    }
+    Ok(tls)
 }
 
 fn txlog_api_tls(files: &mut PeerFiles<'_>) -> Result<Option<ServerTls>, FileError> {

@@ -102,7 +102,13 @@ impl Starter<'_> {
         let log = OutwayLayer::new(self.components.log.clone())
             .format(self.config.group.transaction_id)
             .client_transaction_id(section.client_transaction_id);
-        let service = outway::service(self.grants(section), log, self.components.pdp.clone());
+        let clients = self.files.outway_clients.clone();
+        let service = outway::service(
+            clients,
+            self.grants(section),
+            log,
+            self.components.pdp.clone(),
+        );
 
         let tls = self.files.outway_tls.clone();
         self.serve("outway", section.listen, tls, service)

@@ -5,6 +5,7 @@ mod components;
 mod jobs;
 mod listener_files;
 mod listeners;
+mod outway_clients;
 mod peer_files;
 mod running;
 mod running_settings;

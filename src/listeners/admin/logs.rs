@@ -16,12 +16,17 @@ use crate::logic::decision_log::Transaction;
 use crate::logic::txlog::parse_typed_service;
 use crate::standards::adl::{DecisionPage, DecisionParameters, DecisionQuery};
 use crate::standards::fsc::{
-    AdminPeriodParameters, ErrorBody, GrantHash, LogPage, LogParameters, PagingParameters,
+    AdminPeriodParameters, ErrorBody, GrantHash, LogParameters, OwnPage, PagingParameters,
     Parameters, Query, Refusal,
 };
 use crate::support::pasted;
 
-const RECORD_FILTERS: &[&str] = &["grant_hash", "service_name", "transaction_ids"];
+const RECORD_FILTERS: &[&str] = &[
+    "grant_hash",
+    "service_name",
+    "transaction_ids",
+    "application",
+];
 
 /// A call and every decision about it
 ///
@@ -63,9 +68,14 @@ pub(super) async fn get_transaction(
     path = "/v1/records",
     operation_id = "getRecords",
     tag = "logs",
-    params(PagingParameters, AdminPeriodParameters, LogParameters),
+    params(
+        PagingParameters,
+        AdminPeriodParameters,
+        LogParameters,
+        ("application" = Option<String>, Query, description = "Only the calls of these applications of ours, with commas"),
+    ),
     responses(
-        (status = OK, description = "A page", body = LogPage),
+        (status = OK, description = "A page", body = OwnPage),
         (status = "default", description = "A refusal", body = ErrorBody),
     ),
 )]
@@ -73,7 +83,7 @@ pub(super) async fn get_records(
     State(admin): State<Arc<Admin>>,
     RawQuery(query): RawQuery,
     headers: HeaderMap,
-) -> Result<Json<LogPage>, Refusal> {
+) -> Result<Json<OwnPage>, Refusal> {
     admin.authorise_bearer(&headers, &[Scope::Records]).await?;
 
     let mut query = record_query(&query.unwrap_or_default(), &admin.zone)?;
@@ -128,6 +138,7 @@ fn record_query(encoded: &str, zone: &TimeZone) -> Result<Query, Refusal> {
         grant_hashes: parameters.list("grant_hash", parse_hash)?,
         service_names: parameters.list("service_name", parse_typed_service)?,
         transaction_ids: parameters.list("transaction_ids", pasted::parse)?,
+        applications: parameters.list("application", pasted::parse)?,
         ..Query::default()
     })
 }

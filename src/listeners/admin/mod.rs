@@ -3,6 +3,7 @@
 //! The console shares its state, its tokens and its reconciliations.
 
 mod access;
+mod clients;
 mod contracts;
 mod evidence;
 mod journal;

@@ -9,6 +9,7 @@ use super::reconciliations::Reconciler;
 use super::token::AdminToken;
 use crate::adapters::peer_client::{ManagerClient, PeerClient};
 use crate::adapters::store::Store;
+use crate::listeners::outway::ClientSummary;
 use crate::logic::audit::{CheckpointSigner, Retention};
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::DecisionLog;
@@ -17,6 +18,7 @@ use crate::standards::fsc::{ErrorCode, PeerId, Refusal};
 
 pub(crate) struct Admin {
     pub(crate) tokens: Vec<AdminToken>,
+    pub(crate) outway_clients: Vec<ClientSummary>,
     pub(crate) store: Store,
     pub(crate) decision_log: DecisionLog,
     /// `None` without a Manager.

@@ -30,6 +30,7 @@ impl Visit {
             add("contracts", self.t("Contracts", "Contracten"));
         }
         if self.may(Scope::Contracts) {
+            add("clients", self.t("Applications", "Applicaties"));
             add("journal", self.t("Journal", "Journaal"));
         }
         menu

@@ -10,8 +10,8 @@ use http::header::CONTENT_TYPE;
 
 use super::frame::frame;
 use super::pages::{
-    contracts, decisions, finding, journal, language_switch, overview, reconciliations, records,
-    search, sign_in, transaction,
+    clients, contracts, decisions, finding, journal, language_switch, overview, reconciliations,
+    records, search, sign_in, transaction,
 };
 use crate::listeners::admin::Admin;
 use crate::standards::fsc::{ErrorCode, Refusal};
@@ -48,6 +48,7 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
             "/contracts/{hash}/{signature}",
             get(contracts::confirm).post(contracts::sign),
         )
+        .route("/clients", get(clients::list))
         .route("/journal", get(journal::list))
         .route("/sign-in", get(sign_in::show).post(sign_in::submit))
         .route("/sign-out", post(sign_in::sign_out))

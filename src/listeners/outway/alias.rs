@@ -2,10 +2,21 @@
 
 use std::str::FromStr;
 
-use crate::standards::fsc::{InvalidValue, serde_as_text};
+use serde::Deserialize;
+
+use crate::standards::fsc::{InvalidValue, PeerId, ServiceName, serde_as_text};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Alias(String);
+
+/// A Peer's Service, under whichever contract is valid.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct AliasTarget {
+    pub(crate) peer_id: PeerId,
+    pub(crate) service: ServiceName,
+    pub(crate) on_behalf_of: Option<PeerId>,
+}
 
 /// So that a map of aliases can be searched with a piece of a path.
 impl std::borrow::Borrow<str> for Alias {

@@ -10,9 +10,9 @@ use std::time::Instant;
 use axum::extract::Request;
 use http::Uri;
 use quick_cache::sync::Cache;
-use serde::Deserialize;
 
-use super::alias::Alias;
+use super::alias::{Alias, AliasTarget};
+use super::permissions::{Permissions, not_allowed};
 use crate::adapters::proxy::Protocol;
 use crate::logic::contracts::{ContractCache, ContractSnapshot};
 use crate::logic::gateway::{Grant, GrantSettings};
@@ -20,7 +20,7 @@ use crate::logic::membership::GroupMember;
 use crate::logic::txlog::DatabaseWait;
 use crate::pki::Certificate;
 use crate::standards::fsc::contract::{Connection, Contract, ContractState};
-use crate::standards::fsc::{self, ErrorCode, GrantHash, PeerId, Refusal, ServiceName, header};
+use crate::standards::fsc::{self, ErrorCode, GrantHash, PeerId, Refusal, header};
 use crate::support::text::quoted;
 
 /// The most grants from contracts whose tokens are kept.
@@ -29,15 +29,6 @@ const MAX_GRANTS_FROM_CONTRACTS: usize = 10_000;
 const HANDOVER_SECONDS: i64 = 5;
 /// The length of a Peer ID in Dutch government.
 const OIN_DIGITS: usize = 20;
-
-/// A Peer's Service, under whichever contract is valid.
-#[derive(Debug, Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct AliasTarget {
-    peer_id: PeerId,
-    service: ServiceName,
-    on_behalf_of: Option<PeerId>,
-}
 
 pub(crate) struct Grants {
     configured_by_hash: HashMap<GrantHash, Grant>,
@@ -98,8 +89,38 @@ impl Grants {
     }
 
     /// Finds the request's grant, and takes the header or the start of the path that named it out of the request.
-    pub(super) async fn pick(&self, request: &mut Request) -> Result<Grant, Refusal> {
-        let refusal = match self.pick_from(&self.contracts.recent(), request) {
+    ///
+    /// What `permissions` do not cover gets one and the same refusal, whether or not it exists.
+    pub(super) async fn pick(
+        &self,
+        request: &mut Request,
+        permissions: &Permissions,
+    ) -> Result<Grant, Refusal> {
+        let found = self.find(request, permissions).await;
+        if permissions.cover_everything() {
+            return found;
+        }
+
+        let grant = found.map_err(|refusal| match refusal.code() {
+            ErrorCode::GrantHashMissing | ErrorCode::UnknownGrantHash => {
+                not_allowed().because(refusal)
+            }
+            _ => refusal,
+        })?;
+
+        // A grant from a contract has been judged by what that contract says.
+        if self.configured_by_hash.contains_key(grant.hash()) {
+            permissions.require_configured(&grant).await?;
+        }
+        Ok(grant)
+    }
+
+    async fn find(
+        &self,
+        request: &mut Request,
+        permissions: &Permissions,
+    ) -> Result<Grant, Refusal> {
+        let refusal = match self.pick_from(&self.contracts.recent(), permissions, request) {
             Ok(grant) => return Ok(grant),
             Err(refusal) => refusal,
         };
@@ -114,7 +135,7 @@ impl Grants {
         request.extensions_mut().insert(wait);
 
         match current {
-            Ok(contracts) => self.pick_from(&contracts, request),
+            Ok(contracts) => self.pick_from(&contracts, permissions, request),
             Err(_) => Err(refusal),
         }
     }
@@ -123,28 +144,38 @@ impl Grants {
     fn pick_from(
         &self,
         contracts: &ContractSnapshot,
+        permissions: &Permissions,
         request: &mut Request,
     ) -> Result<Grant, Refusal> {
         let mut hashes = request.headers().get_all(header::GRANT_HASH).iter();
         let Some(hash) = hashes.next() else {
-            return self.pick_by_path(contracts, request.uri_mut());
+            return self.pick_by_path(contracts, permissions, request.uri_mut());
         };
         if hashes.next().is_some() {
             return Err(unknown_hash("it is given more than once"));
         }
 
-        let grant = self.with_hash(contracts, &String::from_utf8_lossy(hash.as_bytes()))?;
+        let hash = String::from_utf8_lossy(hash.as_bytes());
+        let grant = self.with_hash(contracts, permissions, &hash)?;
         request.headers_mut().remove(header::GRANT_HASH);
         Ok(grant)
     }
 
-    fn with_hash(&self, contracts: &ContractSnapshot, hash: &str) -> Result<Grant, Refusal> {
+    fn with_hash(
+        &self,
+        contracts: &ContractSnapshot,
+        permissions: &Permissions,
+        hash: &str,
+    ) -> Result<Grant, Refusal> {
         if let Some(grant) = self.configured_by_hash.get(hash) {
             return Ok(grant.clone());
         }
         if let Some((contract, connection)) = contracts.connection(hash)
             && self.is_for_our_outway(connection)
         {
+            if !permissions.cover(&connection.route) {
+                return Err(not_allowed());
+            }
             return self.grant_of(contracts, contract, connection);
         }
 
@@ -154,18 +185,23 @@ impl Grants {
         }
     }
 
-    fn pick_by_path(&self, contracts: &ContractSnapshot, uri: &mut Uri) -> Result<Grant, Refusal> {
+    fn pick_by_path(
+        &self,
+        contracts: &ContractSnapshot,
+        permissions: &Permissions,
+        uri: &mut Uri,
+    ) -> Result<Grant, Refusal> {
         let target = uri.path_and_query().ok_or_else(no_grant_named)?;
         let (first, mut rest) = split_segment(target.as_str()).ok_or_else(no_grant_named)?;
 
         let grant = if let Some(grant) = self.configured_by_alias.get(first) {
             grant.clone()
         } else if let Some(alias_target) = self.alias_targets.get(first) {
-            self.for_alias_target(contracts, alias_target)?
+            self.for_alias_target(contracts, permissions, alias_target)?
         } else {
             let (service, after_service) = split_segment(rest).ok_or_else(no_grant_named)?;
             rest = after_service;
-            self.for_peer_and_service(contracts, first, service)?
+            self.for_peer_and_service(contracts, permissions, first, service)?
         };
 
         // What is left may be empty, or only a query.
@@ -181,14 +217,16 @@ impl Grants {
     fn for_alias_target(
         &self,
         contracts: &ContractSnapshot,
+        permissions: &Permissions,
         target: &AliasTarget,
     ) -> Result<Grant, Refusal> {
         let provider = target.peer_id.as_str();
         let service = target.service.as_str();
         let delegator = target.on_behalf_of.as_ref();
 
-        match self.best_connection(contracts, provider, service, delegator) {
+        match self.best_connection(contracts, permissions, provider, service, delegator) {
             Some((contract, connection)) => self.grant_of(contracts, contract, connection),
+            None if !permissions.cover_service(provider, service, delegator) => Err(not_allowed()),
             None => Err(no_contract(provider, service)),
         }
     }
@@ -197,20 +235,23 @@ impl Grants {
     fn for_peer_and_service(
         &self,
         contracts: &ContractSnapshot,
+        permissions: &Permissions,
         provider: &str,
         service: &str,
     ) -> Result<Grant, Refusal> {
-        match self.best_connection(contracts, provider, service, None) {
+        match self.best_connection(contracts, permissions, provider, service, None) {
             Some((contract, connection)) => self.grant_of(contracts, contract, connection),
+            None if !permissions.cover_service(provider, service, None) => Err(not_allowed()),
             None if looks_like_peer_id(provider) => Err(no_contract(provider, service)),
             None => Err(no_grant_named()),
         }
     }
 
-    /// Our connection to a Service with the best [`Rank`], on behalf of `delegator` or else of ourselves.
+    /// Our permitted connection to a Service with the best [`Rank`], on behalf of `delegator` or else of ourselves.
     fn best_connection<'a>(
         &self,
         contracts: &'a ContractSnapshot,
+        permissions: &Permissions,
         provider: &str,
         service: &str,
         delegator: Option<&PeerId>,
@@ -223,6 +264,7 @@ impl Grants {
             .connections_to(provider, service)
             .filter(|(_, connection)| self.is_for_our_outway(connection))
             .filter(|(_, connection)| delegator_of(connection) == delegator)
+            .filter(|(_, connection)| permissions.cover(&connection.route))
             .min_by_key(|(contract, connection)| Rank::of(contract, connection, certificate, now))
     }
 

@@ -1,13 +1,20 @@
 //! The Outway: the proxy through which this Peer's clients call other Peers' Services.
 
 mod alias;
+mod client_summary;
+mod clients;
 mod grants;
+mod permissions;
 mod pick_grant;
 
 use std::sync::Arc;
 
-pub(crate) use alias::Alias;
-pub(crate) use grants::{AliasTarget, Grants};
+pub(crate) use alias::{Alias, AliasTarget};
+use axum::extract::Request;
+pub(crate) use client_summary::{Allowed, ClientSummary};
+pub(crate) use clients::{Clients, Proof};
+pub(crate) use grants::Grants;
+pub(crate) use permissions::{AllowEntry, Permission};
 use tower::ServiceBuilder;
 use tower::util::option_layer;
 
@@ -18,7 +25,12 @@ use crate::logic::txlog::OutwayLayer;
 use crate::standards::fsc::Domain;
 
 /// The request path.
-pub(crate) fn service(grants: Grants, log: OutwayLayer, pdp: Option<Arc<Pdp>>) -> impl HttpService {
+pub(crate) fn service(
+    clients: Arc<Clients>,
+    grants: Grants,
+    log: OutwayLayer,
+    pdp: Option<Arc<Pdp>>,
+) -> impl HttpService {
     let ask_pdp = pdp.map(|pdp| {
         step(Enforce {
             pdp,
@@ -30,5 +42,12 @@ pub(crate) fn service(grants: Grants, log: OutwayLayer, pdp: Option<Arc<Pdp>>) -
         .layer(AttachTokenLayer::new())
         .layer(log.gate(option_layer(ask_pdp)))
         .service(ForwardToInway::new());
-    pick_grant::before(grants, with_grant)
+    let identified = pick_grant::before(grants, clients.clone(), with_grant);
+
+    ServiceBuilder::new()
+        .map_request(move |mut request: Request| {
+            clients.identify(&mut request);
+            request
+        })
+        .service(identified)
 }

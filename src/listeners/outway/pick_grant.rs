@@ -1,4 +1,4 @@
-//! The first step of the Outway, and the last for an answer: it takes the alias off a path, and puts it back.
+//! Gives a request its grant, if its application may use that. It takes the alias off a path, and puts it back.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -7,6 +7,7 @@ use axum::extract::Request;
 use axum::response::Response;
 use tower::{ServiceExt, service_fn};
 
+use super::clients::Clients;
 use super::grants::Grants;
 use crate::adapters::net::HttpService;
 use crate::logic::gateway::{put_under_alias, refuse_connect};
@@ -14,12 +15,21 @@ use crate::standards::fsc::{Domain, Refusal};
 
 struct PickGrant<S> {
     grants: Grants,
+    clients: Arc<Clients>,
     next: S,
 }
 
 /// Gives each request its grant, and hands it to `next`.
-pub(super) fn before(grants: Grants, next: impl HttpService) -> impl HttpService {
-    let step = Arc::new(PickGrant { grants, next });
+pub(super) fn before(
+    grants: Grants,
+    clients: Arc<Clients>,
+    next: impl HttpService,
+) -> impl HttpService {
+    let step = Arc::new(PickGrant {
+        grants,
+        clients,
+        next,
+    });
     service_fn(move |request| step.clone().answer(request))
 }
 
@@ -43,10 +53,12 @@ impl<S: HttpService> PickGrant<S> {
     }
 
     async fn pick(&self, request: &mut Request) -> Result<(), Refusal> {
-        // First, for a CONNECT has no path, and "no grant" would hide the real reason.
+        let permissions = self.clients.permissions_of(request.extensions())?;
+
+        // Before the grant, for a CONNECT has no path, and "no grant" would hide the real reason.
         refuse_connect(request.method())?;
 
-        let grant = self.grants.pick(request).await?;
+        let grant = self.grants.pick(request, permissions).await?;
         request.extensions_mut().insert(grant);
         Ok(())
     }

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::checkpoint::Checkpoint;
 use super::leaf_hasher::LeafHasher;
 use super::position_chain::PositionChain;
-use super::rows::peers_of;
+use super::rows::{application_of, peers_of};
 use super::tree::{BLOCK_LEAVES, Hash, Tree};
 use crate::adapters::store::{Log, LogRow, TreeBlock};
-use crate::standards::fsc::PeerId;
+use crate::standards::fsc::{ApplicationName, PeerId};
 
 /// All trees of one log.
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,6 +32,9 @@ pub(super) struct GrowingTree {
     pub(super) position: i64,
     /// `None` for a tree whose checkpoints have no such chain.
     pub(super) positions: Option<PositionChain>,
+    /// Whether a row has named an application, which only a chain can vouch for.
+    #[serde(default)]
+    has_applications: bool,
     /// Those that were completed and have not been taken. `None` if nobody wants them.
     #[serde(skip)]
     blocks: Option<Vec<TreeBlock>>,
@@ -72,7 +75,8 @@ impl Forest {
     pub(super) fn push(&mut self, row: &LogRow) {
         let leaf = self.hasher.hash(&row.entry);
         self.whole.note_blocks_if(self.notes_blocks);
-        self.whole.push(leaf, row.position);
+        self.whole
+            .push_named(leaf, row.position, application_of(row));
 
         for peer in peers_of(row) {
             // Not `entry` alone, which would clone the Peer ID for every row.
@@ -96,6 +100,7 @@ impl GrowingTree {
             tree,
             position,
             positions: None,
+            has_applications: false,
             blocks: None,
         }
     }
@@ -128,9 +133,15 @@ impl GrowingTree {
     }
 
     pub(super) fn push(&mut self, leaf: Hash, position: i64) {
+        self.push_named(leaf, position, None);
+    }
+
+    fn push_named(&mut self, leaf: Hash, position: i64, application: Option<&ApplicationName>) {
         if let Some(positions) = &mut self.positions {
-            positions.push(self.tree.size(), position);
+            positions.push(self.tree.size(), position, application);
         }
+        self.has_applications |= application.is_some();
+
         let roots = self.tree.push(leaf);
         self.position = position;
 
@@ -158,10 +169,14 @@ impl GrowingTree {
     }
 
     pub(super) fn matches(&self, checkpoint: &Checkpoint) -> bool {
-        let chains = self.positions.zip(checkpoint.positions);
-        let has_moved_rows = chains.is_some_and(|(found, signed)| found.contradicts(signed));
+        let has_other_chain = match (self.positions, checkpoint.positions) {
+            (Some(found), Some(signed)) => found.contradicts(signed),
+            (None, Some(_)) => false,
+            // Release 0.1.0 signed it, and that knew no applications.
+            (_, None) => self.has_applications,
+        };
 
-        self.tree == checkpoint.tree && self.position == checkpoint.position && !has_moved_rows
+        self.tree == checkpoint.tree && self.position == checkpoint.position && !has_other_chain
     }
 
     /// The checkpoint of this tree that follows `previous`. The cut and a declared restore carry over.

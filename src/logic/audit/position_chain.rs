@@ -1,12 +1,13 @@
-//! Seals where each row stands in its log.
+//! Seals what no leaf holds: where each row stands in its log, and which of our applications made a call.
 //!
 //! A leaf does not hold its position, so a tree fixes only the order of the rows. A row that is moved without passing
 //! another would still slip under a reader's cursor. So the checkpoint over a whole log also has a hash of positions.
+//! Other Peers get only the checkpoints of their own trees, so that hash can cover the applications too.
 
 use serde::{Deserialize, Serialize};
 
 use super::tree::{Hash, decode, encode};
-use crate::standards::fsc::sha256;
+use crate::standards::fsc::{ApplicationName, sha256};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Written", into = "Written")]
@@ -36,15 +37,24 @@ impl PositionChain {
     }
 
     /// `index` is that of the leaf, from 0.
-    pub(super) fn push(&mut self, index: u64, position: i64) {
-        if index < self.from {
+    pub(super) fn push(
+        &mut self,
+        index: u64,
+        position: i64,
+        application: Option<&ApplicationName>,
+    ) {
+        // No row from before the chain has a name. One that was given a name later spoils the hash.
+        if index < self.from && application.is_none() {
             return;
         }
 
         let mut bytes = [0; 40];
         bytes[..32].copy_from_slice(&self.hash);
         bytes[32..].copy_from_slice(&position.to_be_bytes());
-        self.hash = sha256(&bytes);
+        self.hash = match application {
+            Some(name) => sha256(&[&bytes, name.as_str().as_bytes()].concat()),
+            None => sha256(&bytes),
+        };
     }
 
     /// Chains that start at different leaves, as after a restore, say nothing about each other.

@@ -3,7 +3,7 @@
 use crate::adapters::store::{Entry, LogRow};
 #[cfg(feature = "cli")]
 use crate::standards::adl::Json;
-use crate::standards::fsc::PeerId;
+use crate::standards::fsc::{ApplicationName, PeerId};
 
 const MICROSECONDS_PER_SECOND: i64 = 1_000_000;
 
@@ -14,6 +14,13 @@ pub(super) fn peers_of(row: &LogRow) -> impl Iterator<Item = &PeerId> {
         Entry::Decision { .. } | Entry::Damaged { .. } => None,
     };
     route.into_iter().flat_map(|route| route.peers())
+}
+
+pub(super) fn application_of(row: &LogRow) -> Option<&ApplicationName> {
+    match &row.entry {
+        Entry::Record(record) => record.application.as_ref(),
+        Entry::Decision { .. } | Entry::Damaged { .. } => None,
+    }
 }
 
 /// When the row at `position` was committed, in Unix seconds. A position is the writer's clock.

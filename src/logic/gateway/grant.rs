@@ -13,7 +13,7 @@ use super::ticket::{GrantSettings, Ticket};
 use crate::adapters::proxy::Protocol;
 use crate::logic::membership::{GroupMember, SetupError};
 use crate::pki::{Certificate, Credential, Usage};
-use crate::standards::fsc::{Address, ErrorCode, GrantHash, PeerId, Refusal, header};
+use crate::standards::fsc::{Address, ErrorCode, GrantHash, PeerId, Refusal, Route, header};
 use crate::support::metrics::METRICS;
 
 /// The least time between two requests for a token after something went wrong, however many calls come.
@@ -89,6 +89,15 @@ impl Grant {
             member: member.clone(),
             state: Mutex::default(),
         }))
+    }
+
+    pub(crate) fn provider(&self) -> &PeerId {
+        &self.0.settings.provider
+    }
+
+    /// Who calls which Service, as the token says. One is fetched if there is none.
+    pub(crate) async fn route(&self) -> Result<Route, Refusal> {
+        Ok(self.ticket().await?.token.route().clone())
     }
 
     pub(super) async fn ticket(&self) -> Outcome {

@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use super::credentials::{is_credential, target_without_credentials};
 use super::readings::Reading;
 use crate::standards::adl::{Evaluation, Json};
-use crate::standards::fsc::{Domain, Route, Trace, TransactionId, header};
+use crate::standards::fsc::{ApplicationName, Domain, Route, Trace, TransactionId, header};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const TRACESTATE: &str = "tracestate";
@@ -146,14 +146,14 @@ fn evaluation_request(
     let headers = headers_as_json(call.headers(), shown_credentials);
 
     Json::object([
-        ("subject", subject(route)),
+        ("subject", subject(route, call.extensions().get())),
         ("action", action),
         ("resource", resource),
         ("context", Json::object([("headers", headers)])),
     ])
 }
 
-fn subject(route: &Route) -> Json {
+fn subject(route: &Route, application: Option<&ApplicationName>) -> Json {
     let source = route.source();
     let destination = route.destination();
 
@@ -172,6 +172,9 @@ fn subject(route: &Route) -> Json {
     ]);
     if let Some(delegator) = &destination.delegator_peer_id {
         properties.fill("service_delegator_peer_id", delegator.as_str().into());
+    }
+    if let Some(application) = application {
+        properties.fill("application", application.as_str().into());
     }
 
     Json::object([

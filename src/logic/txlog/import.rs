@@ -15,15 +15,22 @@ use super::stream::RecordStream;
 use super::transaction_log::TransactionLog;
 use crate::adapters::spool::{SortBy, Spool};
 use crate::adapters::store::Store;
-use crate::standards::fsc::{MAX_PAGE, Query, Record};
+use crate::standards::fsc::{ApplicationName, MAX_PAGE, Query, Record};
 
 /// The records of some files, all valid, and not stored yet.
 pub(crate) struct Import {
     home: Home,
-    /// Each record is tagged with the number of its file.
+    /// Each record is tagged with its place in `origins`.
     spool: Spool,
+    origins: Vec<Origin>,
     files_read: u32,
     foreign: Option<Foreign>,
+}
+
+/// What a spool does not keep of a record.
+struct Origin {
+    file: u32,
+    application: Option<ApplicationName>,
 }
 
 /// The records of an import that cannot be this Peer's half.
@@ -36,6 +43,7 @@ pub(crate) struct Foreign {
 /// The records of an import that the log lacks.
 pub(crate) struct Plan {
     spool: Spool,
+    origins: Vec<Origin>,
     pub(crate) missing: u64,
     pub(crate) already_there: u64,
     /// The time of the oldest missing record, in Unix seconds.
@@ -52,10 +60,11 @@ pub(crate) enum ImportError {
     Interrupted(String),
 }
 
-/// A record, and how many times the log should have it.
+/// A record that the log should have.
 struct Wanted {
     record: Record,
-    copies: u64,
+    /// The tag of each time that the log should have it.
+    copies: Vec<u32>,
 }
 
 impl Import {
@@ -63,6 +72,7 @@ impl Import {
         Self {
             home,
             spool: Spool::new(SortBy::Time),
+            origins: Vec::new(),
             files_read: 0,
             foreign: None,
         }
@@ -73,6 +83,7 @@ impl Import {
         self.files_read += 1;
         let file_number = self.files_read;
         let file = path.display().to_string();
+        let mut tags = HashMap::new();
 
         let outcome = read_records(path, &mut |record, group| {
             if let Some(why) = self.home.why_foreign(record, group) {
@@ -83,7 +94,15 @@ impl Import {
                 });
                 foreign.count += 1;
             }
-            self.spool.push(record, file_number)
+
+            let tag = tags.entry(record.application.clone()).or_insert_with(|| {
+                self.origins.push(Origin {
+                    file: file_number,
+                    application: record.application.clone(),
+                });
+                self.origins.len() as u32 - 1
+            });
+            self.spool.push(record, *tag)
         });
         outcome.map_err(|error| ImportError::Unreadable {
             file,
@@ -103,6 +122,7 @@ impl Import {
     ) -> Result<Plan, ImportError> {
         let mut plan = Plan {
             spool: Spool::new(SortBy::Time),
+            origins: self.origins,
             missing: 0,
             already_there: 0,
             oldest: None,
@@ -110,7 +130,7 @@ impl Import {
         let mut sorted = self.spool.sorted()?.peekable();
         let mut batch = Vec::new();
 
-        while let Some(wanted) = next_wanted(&mut sorted)? {
+        while let Some(wanted) = next_wanted(&mut sorted, &plan.origins)? {
             batch.push(wanted);
 
             let is_last = sorted.peek().is_none();
@@ -139,7 +159,8 @@ impl Plan {
         while sorted.peek().is_some() {
             let mut batch = Vec::new();
             for tagged in sorted.by_ref().take(MAX_PAGE) {
-                let (record, _) = tagged?;
+                let (mut record, tag) = tagged?;
+                record.application = self.origins[tag as usize].application.clone();
                 batch.push(record);
             }
 
@@ -152,11 +173,15 @@ impl Plan {
     /// The batches come oldest first.
     fn add(&mut self, batch: Vec<Wanted>, in_log: &HashMap<Record, u64>) -> io::Result<()> {
         for Wanted { record, copies } in batch {
-            let already_there = in_log.get(&record).copied().unwrap_or(0).min(copies);
+            let already_there = in_log
+                .get(&record)
+                .copied()
+                .unwrap_or(0)
+                .min(copies.len() as u64);
             self.already_there += already_there;
 
-            for _ in already_there..copies {
-                self.spool.push(&record, 0)?;
+            for &tag in &copies[already_there as usize..] {
+                self.spool.push(&record, tag)?;
                 self.missing += 1;
                 self.oldest.get_or_insert(record.created_at);
             }
@@ -168,27 +193,31 @@ impl Plan {
 /// Takes the next record and all that are equal to it. Those come together, in the order of their files.
 ///
 /// Files may overlap, and a record may also truly be repeated. So it is wanted as often as the file that has it most.
+/// Of several such files, one that names the application counts.
 fn next_wanted(
     sorted: &mut Peekable<impl Iterator<Item = io::Result<(Record, u32)>>>,
+    origins: &[Origin],
 ) -> io::Result<Option<Wanted>> {
     let Some(first) = sorted.next() else {
         return Ok(None);
     };
-    let (record, mut file) = first?;
-    let mut copies_in_file = 1;
-    let mut copies = 1;
+    let (record, tag) = first?;
 
-    while let Some(Ok((next, next_file))) = sorted.peek()
+    let mut tags = vec![tag];
+    while let Some(Ok((next, tag))) = sorted.peek()
         && *next == record
     {
-        if *next_file != file {
-            file = *next_file;
-            copies_in_file = 0;
-        }
-        copies_in_file += 1;
-        copies = copies.max(copies_in_file);
+        tags.push(*tag);
         sorted.next();
     }
+
+    let origin = |tag: &u32| &origins[*tag as usize];
+    let has_name = |tag: &u32| origin(tag).application.is_some();
+    let fullest = tags
+        .chunk_by(|one, next| origin(one).file == origin(next).file)
+        .max_by_key(|of_file| (of_file.len(), of_file.iter().any(has_name)));
+
+    let copies = fullest.unwrap_or_default().to_vec();
     Ok(Some(Wanted { record, copies }))
 }
 

@@ -10,7 +10,7 @@ use serde::Deserializer;
 use serde::de::{DeserializeSeed, Error, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use crate::standards::fsc::Record;
+use crate::standards::fsc::{OwnRecord, Record};
 use crate::support::free_json::Exact;
 use crate::support::text;
 
@@ -197,7 +197,7 @@ impl<'de> Visitor<'de> for FindRecords<'_> {
             .and_then(Value::as_str)
             .filter(|group| !group.is_empty());
 
-        let record = Record::from_new_json(Value::Object(other_members)).map_err(Error::custom)?;
+        let record = OwnRecord::read(Value::Object(other_members)).map_err(Error::custom)?;
         (self.sink)(&record, group).map_err(Error::custom)
     }
 }

@@ -80,10 +80,14 @@ impl TransactionLog {
     /// # }
     /// ```
     pub async fn page_for(&self, reader: &PeerId, query: &Query) -> Result<Page, LogError> {
-        self.store
-            .page(Reader::Peer(reader), query)
-            .await
-            .map_err(LogError::reading)
+        let page = self.store.page(Reader::Peer(reader), query).await;
+        let mut page = page.map_err(LogError::reading)?;
+
+        // No serialiser shows it, but `Debug` would.
+        for record in &mut page.records {
+            record.application = None;
+        }
+        Ok(page)
     }
 
     /// A page of all records. This is the operator's view, and must not be served to other Peers.

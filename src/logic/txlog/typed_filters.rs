@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::adapters::store::FilterValues;
-use crate::standards::fsc::{GrantHash, Parameters, Query, Refusal, ServiceName};
+use crate::standards::fsc::{ApplicationName, GrantHash, Parameters, Query, Refusal, ServiceName};
 use crate::support::pasted;
 use crate::support::period::Period;
 
@@ -18,7 +18,9 @@ impl Query {
     }
 
     pub(crate) fn filters_on_names(&self) -> bool {
-        !self.grant_hashes.is_empty() || !self.service_names.is_empty()
+        !self.grant_hashes.is_empty()
+            || !self.service_names.is_empty()
+            || !self.applications.is_empty()
     }
 
     /// Completes shortened hashes, and corrects case and what came along with a paste. A `known` value stays as it is.
@@ -33,6 +35,10 @@ impl Query {
         let meant = typed.flat_map(|name| services_meant(name.as_str(), &known.service_names));
         let meant: BTreeSet<ServiceName> = meant.collect();
         self.service_names = meant.into_iter().collect();
+
+        let typed = self.applications.iter();
+        let meant = typed.flat_map(|name| applications_meant(name, &known.applications));
+        self.applications = meant.collect();
         Ok(())
     }
 }
@@ -84,4 +90,16 @@ fn services_meant(typed: &str, known: &BTreeSet<String>) -> Vec<ServiceName> {
         meant.push(&in_lower_case);
     }
     meant.iter().filter_map(|name| name.parse().ok()).collect()
+}
+
+/// The name as it was typed if the log has that, and otherwise also those that differ from it only in case.
+fn applications_meant(typed: &ApplicationName, known: &BTreeSet<String>) -> Vec<ApplicationName> {
+    let mut meant = vec![typed.clone()];
+    if !known.contains(typed.as_str()) {
+        let alike = known
+            .iter()
+            .filter(|name| pasted::stands_for(typed.as_str(), name));
+        meant.extend(alike.filter_map(|name| name.parse().ok()));
+    }
+    meant
 }

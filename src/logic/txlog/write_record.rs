@@ -79,5 +79,6 @@ fn record_of<B>(request: &Request<B>, direction: Direction) -> Result<Record, Re
 
     let mut record = Record::new(*id, direction, route.clone());
     record.trace = Trace::from_headers(request.headers()).map(|parent| parent.trace);
+    record.application = request.extensions().get().cloned();
     Ok(record)
 }

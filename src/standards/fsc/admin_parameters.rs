@@ -13,7 +13,7 @@ use crate::support::time_input::has_form_of_csv;
 const NO_END: u64 = 5_000_000_000_000;
 
 /// A name that holds one of these looks like a filter.
-const PARTS_OF_FILTERS: &str = "action after before begin caller consumer contract created date decision delegat \
+const PARTS_OF_FILTERS: &str = "action after application before begin caller consumer contract created date decision delegat \
     destination direction filter grant hash inway level month offset order outcome outway page peer period provider \
     query search service since sort source start state status subject time trace transaction until";
 /// These are too short to look for within a word.

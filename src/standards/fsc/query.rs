@@ -1,7 +1,10 @@
 //! What `GET /v1/logs` is asked.
 
 use super::parameters::DEFAULT_PAGE;
-use super::{Cursor, Direction, GrantHash, Order, Parameters, Refusal, ServiceName, TransactionId};
+use super::{
+    ApplicationName, Cursor, Direction, GrantHash, Order, Parameters, Refusal, ServiceName,
+    TransactionId,
+};
 
 /// Which records to read. The default is the newest 25.
 ///
@@ -50,6 +53,7 @@ pub struct Query {
     // The console's filters, which the API of FSC does not have.
     pub(crate) direction: Option<Direction>,
     pub(crate) trace_id: Option<[u8; 16]>,
+    pub(crate) applications: Vec<ApplicationName>,
 }
 
 impl Query {
@@ -132,6 +136,7 @@ impl Default for Query {
             transaction_ids: Vec::new(),
             direction: None,
             trace_id: None,
+            applications: Vec::new(),
         }
     }
 }

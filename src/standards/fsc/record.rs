@@ -1,8 +1,10 @@
 //! The log record of FSC Logging. Its JSON form is in `record_json.rs`.
 
+use std::hash::{Hash, Hasher};
+
 use serde::{Deserialize, Serialize};
 
-use super::{PeerId, Route, Trace, TransactionId, clock};
+use super::{ApplicationName, PeerId, Route, Trace, TransactionId, clock};
 
 /// The last second of the year 9999. A later time is a mistake, most often milliseconds given for seconds.
 const LAST_SECOND: i64 = 253_402_300_799;
@@ -13,7 +15,7 @@ const LAST_SECOND: i64 = 253_402_300_799;
 /// Inway's. A record says who called whom and when. It holds nothing of the path, the body or the response.
 ///
 /// It serialises to the `logRecord` of FSC Logging, and deserialises from that.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Record {
     /// The ID that the other gateway's record of this call has too.
@@ -26,6 +28,9 @@ pub struct Record {
     pub created_at: i64,
     /// The caller's trace, if it sent one.
     pub trace: Option<Trace>,
+    /// Which of our applications made the call. It is no part of the FSC record, so it is neither serialised nor
+    /// compared. Only an `OwnRecord` shows it.
+    pub(crate) application: Option<ApplicationName>,
 }
 
 /// Whether a call was received or sent.
@@ -48,6 +53,7 @@ impl Record {
             route,
             created_at: clock::now(),
             trace: None,
+            application: None,
         }
     }
 
@@ -70,6 +76,30 @@ impl Record {
 
     pub(crate) fn has_plausible_time(&self) -> bool {
         (0..=LAST_SECOND).contains(&self.created_at)
+    }
+
+    fn fsc_fields(&self) -> (TransactionId, Direction, &Route, i64, Option<Trace>) {
+        (
+            self.transaction_id,
+            self.direction,
+            &self.route,
+            self.created_at,
+            self.trace,
+        )
+    }
+}
+
+impl PartialEq for Record {
+    fn eq(&self, other: &Self) -> bool {
+        self.fsc_fields() == other.fsc_fields()
+    }
+}
+
+impl Eq for Record {}
+
+impl Hash for Record {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.fsc_fields().hash(state);
     }
 }
 

@@ -156,6 +156,7 @@ impl TryFrom<LogRecord<'_>> for Record {
             route,
             created_at: json.created_at,
             trace,
+            application: None,
         };
 
         if !record.has_plausible_time() {

@@ -27,6 +27,7 @@ pub(super) const VERDICTS: Verdicts = &[
     ("routes", "outway_peer_id service_peer_id", Noticed("'00000001000000000005'")),
     ("routes", "source_delegator_peer_id destination_delegator_peer_id", Noticed("'00000001000000000005'")),
     ("routes", "additional_data", Noticed("NULL")),
+    ("routes", "application", Noticed("'zaaksysteem'")),
     ("late_arrivals", "created_hour", Noticed("created_hour + 100")),
     ("late_arrivals", "arrival_minute", Noticed("arrival_minute + 100")),
     ("late_arrivals", "first_position", Noticed("first_position + 1")),

@@ -50,7 +50,7 @@ impl Store {
             .map(|row| WrongRoute {
                 id: row.id,
                 incoming: row.incoming,
-                digest: row.to_route().ok().map(|route| *route.digest()),
+                digest: row.to_whole_key().map(|key| key.digest()),
             });
         Ok(RoutePage {
             wrong: wrong.collect(),

@@ -4,6 +4,7 @@
 
 mod check;
 mod checkpoint;
+mod clients;
 mod completions;
 mod contracts;
 mod copy;
@@ -29,6 +30,7 @@ mod verify_evidence;
 
 pub(super) use check::Check;
 pub(super) use checkpoint::ExportCheckpoint;
+pub(super) use clients::ListClients;
 pub(super) use completions::Completions;
 pub(super) use contracts::{Contract, Peer, Service};
 pub(super) use copy::CopyDatabase;

@@ -12,6 +12,7 @@ mod manager;
 mod monitoring;
 mod outbound_proxy;
 mod outway;
+mod outway_clients;
 mod pdp;
 mod peer;
 mod proxy_protocol;

@@ -1,16 +1,21 @@
 //! `[outway]`: the gateway through which our clients call other Peers.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::Deserialize;
 
+use super::outway_clients::ClientSection;
 use crate::adapters::proxy::Protocol;
 use crate::app::config::rules::require;
 use crate::app::config::values::{Https, Listen, RelativePath};
-use crate::listeners::outway::{Alias, AliasTarget};
+use crate::listeners::outway::{
+    Alias, AliasTarget, AllowEntry, Allowed, ClientSummary, Permission,
+};
 use crate::logic::txlog::ClientTransactionId;
-use crate::standards::fsc::{Address, GrantHash, PeerId};
-use crate::support::config_values;
+use crate::standards::fsc::{Address, ApplicationName, GrantHash, PeerId};
+use crate::support::{config_values, text};
+
+const MAX_CLIENTS: usize = 1000;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -29,6 +34,8 @@ pub(crate) struct OutwaySection {
     pub(crate) grants: Vec<GrantSection>,
     #[serde(default)]
     pub(crate) aliases: BTreeMap<Alias, AliasTarget>,
+    #[serde(default)]
+    pub(crate) clients: BTreeMap<ApplicationName, ClientSection>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -70,7 +77,113 @@ impl OutwaySection {
                 format!("the grant {hash} is listed with two different Managers"),
             )?;
         }
+        self.validate_clients()
+    }
+
+    /// What an entry of `allow` stands for. `None` for an alias that does not exist.
+    pub(crate) fn permission(&self, entry: &AllowEntry) -> Option<Permission> {
+        match entry {
+            AllowEntry::Everything => Some(Permission::Everything),
+            AllowEntry::Grant(hash) => Some(Permission::Grant(hash.clone())),
+            AllowEntry::Service(peer_id, service) => Some(Permission::Service(AliasTarget {
+                peer_id: peer_id.clone(),
+                service: service.clone(),
+                on_behalf_of: None,
+            })),
+            AllowEntry::Alias(alias) => {
+                if let Some(target) = self.aliases.get(alias) {
+                    return Some(Permission::Service(target.clone()));
+                }
+                let grant = self
+                    .grants
+                    .iter()
+                    .find(|grant| grant.alias.as_ref() == Some(alias))?;
+                Some(Permission::Grant(grant.hash.clone()))
+            }
+        }
+    }
+
+    pub(crate) fn client_summaries(&self) -> Vec<ClientSummary> {
+        let explain = |entry| Some(Allowed::new(entry, self.permission(entry)?));
+
+        let summaries = self.clients.iter().map(|(name, client)| ClientSummary {
+            name: name.clone(),
+            certificate_name: client.certificate_name.clone(),
+            allow: client.allow.iter().filter_map(explain).collect(),
+        });
+        summaries.collect()
+    }
+
+    pub(crate) fn has_token_clients(&self) -> bool {
+        self.clients
+            .values()
+            .any(|client| client.token_file.is_some())
+    }
+
+    pub(crate) fn client_warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (name, client) in &self.clients {
+            if client.allow.is_empty() {
+                warnings.push(format!(
+                    "`outway.clients.{name}.allow` lists nothing, so that application may call nothing; \
+                     [\"*\"] allows everything"
+                ));
+            }
+        }
+
+        if self.has_token_clients() && self.certificate.is_none() && !self.listen.is_loopback() {
+            let warning = "the Outway listens beyond loopback without TLS, so its clients' tokens \
+                           can be read on the way; set `outway.certificate`";
+            warnings.push(warning.to_owned());
+        }
+        warnings
+    }
+
+    fn validate_clients(&self) -> Result<(), String> {
+        require(
+            self.clients.len() <= MAX_CLIENTS,
+            format!("`outway.clients` has more than {MAX_CLIENTS} applications"),
+        )?;
+
+        let mut by_certificate_name = HashMap::new();
+        for (name, client) in &self.clients {
+            client.validate(name, !self.client_ca.is_empty())?;
+
+            if let Some(subject) = &client.certificate_name
+                && let Some(other) = by_certificate_name.insert(subject.to_ascii_lowercase(), name)
+            {
+                return Err(format!(
+                    "the clients `{other}` and `{name}` have the same `certificate_name`"
+                ));
+            }
+            if let Some(entry) = client
+                .allow
+                .iter()
+                .find(|entry| self.permission(entry).is_none())
+            {
+                return Err(self.no_such_alias(name, &entry.to_string()));
+            }
+        }
         Ok(())
+    }
+
+    fn no_such_alias(&self, client: &ApplicationName, typed: &str) -> String {
+        let of_grants = self.grants.iter().filter_map(|grant| grant.alias.as_ref());
+        let aliases: Vec<String> = self
+            .aliases
+            .keys()
+            .chain(of_grants)
+            .map(Alias::to_string)
+            .collect();
+
+        let hint = match text::nearest(typed, aliases.iter().map(String::as_str)) {
+            Some((nearest, _)) => format!(" (the nearest is `{nearest}`)"),
+            None => String::new(),
+        };
+        format!(
+            "`outway.clients.{client}.allow` has `{typed}`, which is not an alias{hint}; \
+             write a Service without one as PEER/SERVICE"
+        )
     }
 }
 

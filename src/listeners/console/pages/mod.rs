@@ -1,5 +1,6 @@
 //! The handlers, each with the template that it fills.
 
+pub(super) mod clients;
 pub(super) mod contracts;
 pub(super) mod decisions;
 pub(super) mod finding;

@@ -11,12 +11,14 @@ use crate::listeners::console::form::Form;
 use crate::listeners::console::render::{PageResult, ROWS_PER_PAGE, render_with_status};
 use crate::listeners::console::visit::Visit;
 use crate::logic::txlog::{RecordStream, parse_typed_service};
-use crate::standards::fsc::{Direction, Page, PeerId, Query, Record, Refusal};
+use crate::standards::fsc::{ApplicationName, Direction, Page, PeerId, Query, Record, Refusal};
+use crate::support::pasted;
 use crate::support::text::printable;
 
 const PARAMETERS: &[&str] = &[
     "peer",
     "service",
+    "application",
     "direction",
     "trace_id",
     "from",
@@ -96,6 +98,7 @@ impl<'a> Filters<'a> {
         let service = fields.add_select("service", "Service", services, |text| {
             parse_typed_service(text).ok()
         });
+        let application = add_application(visit, &mut fields).await?;
         let direction = add_direction(visit, &mut fields);
         let trace_id = fields.add_trace_id();
         let period = fields.add_period();
@@ -106,6 +109,7 @@ impl<'a> Filters<'a> {
             after: period.after,
             before: period.before,
             service_names: service.into_iter().collect(),
+            applications: application.into_iter().collect(),
             direction,
             trace_id,
             ..Query::default()
@@ -120,6 +124,23 @@ impl<'a> Filters<'a> {
             query,
         })
     }
+}
+
+/// A Peer whose log names no application gets no such field.
+async fn add_application(
+    visit: &Visit,
+    fields: &mut Fields<'_>,
+) -> Result<Option<ApplicationName>, Refusal> {
+    let in_log = visit.admin.store.applications_in_log().await?;
+    if in_log.is_empty() && fields.form.get("application").is_none() {
+        return Ok(None);
+    }
+
+    let label = visit.t("Application", "Applicatie");
+    let choices = in_log.iter().map(|name| Choice::new(name, printable(name)));
+    Ok(fields.add_select("application", label, choices, |text| {
+        pasted::parse(text).ok()
+    }))
 }
 
 fn add_direction(visit: &Visit, fields: &mut Fields<'_>) -> Option<Direction> {

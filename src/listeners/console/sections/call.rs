@@ -1,14 +1,16 @@
 //! The records of one transaction, with repeats taken together.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use crate::standards::fsc::{Direction, PeerId, Record};
+use crate::standards::fsc::{ApplicationName, Direction, PeerId, Record};
 
 /// The records under one Transaction ID that have the same direction and route.
 pub(crate) struct Call<'a> {
     /// The first of them.
     pub(crate) record: &'a Record,
     pub(crate) times_logged: usize,
+    /// Several of our applications may use one Transaction ID.
+    pub(crate) applications: BTreeSet<&'a ApplicationName>,
 }
 
 impl<'a> Call<'a> {
@@ -21,11 +23,13 @@ impl<'a> Call<'a> {
             let key = (record.direction, &record.route);
             if let Some(&index) = index_of.get(&key) {
                 calls[index].times_logged += 1;
+                calls[index].applications.extend(&record.application);
             } else {
                 index_of.insert(key, calls.len());
                 calls.push(Self {
                     record,
                     times_logged: 1,
+                    applications: record.application.iter().collect(),
                 });
             }
         }

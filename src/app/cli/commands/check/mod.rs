@@ -3,6 +3,7 @@
 //! Each subject has a file with a function `check`, which adds lines to the report. `command.rs` calls them in order.
 
 mod addresses;
+mod clients;
 mod command;
 mod contracts;
 mod database;
