@@ -12,3 +12,4 @@ mod table;
 pub(crate) use cells::{Cell, SHORT_HASH_LENGTH};
 pub(crate) use exporter::{Exporter, Format};
 pub(crate) use listed::{Column, Listed};
+pub(crate) use records::PulledRecord;

@@ -1,8 +1,14 @@
 //! The columns of a record.
 
+use serde::Serialize;
+
 use super::cells::Cell;
 use super::listed::{Column, Listed};
 use crate::standards::fsc::{OwnRecord, Record};
+
+/// A record from another Peer's log. It lacks the last column, for only our own log names applications.
+#[derive(Serialize)]
+pub(crate) struct PulledRecord(pub(crate) Record);
 
 impl Listed for Record {
     const NAME: &str = "records";
@@ -47,5 +53,16 @@ impl Listed for Record {
 
     fn to_json(&self) -> serde_json::Result<String> {
         serde_json::to_string(&OwnRecord::of(self))
+    }
+}
+
+impl Listed for PulledRecord {
+    const NAME: &str = Record::NAME;
+    const COLUMNS: &[Column] = Record::COLUMNS.split_at(Record::COLUMNS.len() - 1).0;
+
+    fn cells(&self) -> Vec<Cell> {
+        let mut cells = self.0.cells();
+        cells.truncate(Self::COLUMNS.len());
+        cells
     }
 }

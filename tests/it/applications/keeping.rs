@@ -53,8 +53,8 @@ async fn assert_commands_show_it(peer: &Peer, of_balie: &str) {
     assert_contains(&mistyped.stderr, "the nearest is \"zaken\"");
 
     let csv = peer.run(&["logs", "--format", "csv"]).await.stdout;
-    assert_contains(&csv, ";trace_id;span_id;application");
-    assert_contains(&csv, ";balie");
+    assert_contains(&csv, r#";"trace_id";"span_id";"application""#);
+    assert_contains(&csv, r#";"balie""#);
     assert_contains(&peer.run(&["show", of_balie]).await.stdout, "balie");
     let shown = peer.run(&["show", of_balie, "--format", "json"]).await;
     assert_eq!(names_in(&shown.json()), ["balie"]);
@@ -78,7 +78,7 @@ async fn assert_the_admin_port_shows_it(peer: &Peer, of_balie: &str) {
     assert_contains(&list, "<bdi>balie</bdi>");
     assert!(!list.contains("<bdi>zaken</bdi>"));
     let download = get("/records.csv?application=zaken").await.text();
-    assert_eq!(download.matches(";zaken").count(), 2);
+    assert_eq!(download.matches("zaken").count(), 2);
     assert!(!download.contains("balie"));
 }
 
@@ -88,9 +88,7 @@ async fn assert_no_other_peer_gets_it(world: &World, chain: &Chain, of_balie: &s
     } = chain;
 
     // The other Peer can work out our signed root from what it is served.
-    let served = consumer
-        .records(&world.provider, "sort_order=SORT_ORDER_ASCENDING")
-        .await;
+    let served = consumer.records(&world.provider, "").await;
     let checkpoint = consumer.checkpoint_for(&world.provider).await;
     assert_eq!(served.len(), 3);
     assert_eq!(checkpoint["root"], merkle_root(&served));
@@ -138,7 +136,7 @@ async fn a_changed_name_is_noticed_and_hides_no_record(kind: Kind) {
         peer.run(&["rebuild"]).await;
         assert_contains(
             &peer.run(&["verify"]).await.exits(1).stdout,
-            "changed in positions",
+            "changed or reordered",
         );
         assert_eq!(peer.records(&world.provider, "").await.len(), 3);
     }
@@ -150,7 +148,7 @@ async fn a_changed_name_is_noticed_and_hides_no_record(kind: Kind) {
         .tamper(&format!("UPDATE records SET route_id = {zaken}"));
     assert_contains(
         &peer.run(&["verify"]).await.exits(1).stdout,
-        "changed in positions",
+        "changed or reordered",
     );
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::ensure;
 use clap::Args;
 
-use crate::adapters::export::{Format, SHORT_HASH_LENGTH};
+use crate::adapters::export::{Format, PulledRecord, SHORT_HASH_LENGTH};
 use crate::adapters::peer_client::ManagerClient;
 use crate::adapters::store::{FilterValues, Store};
 use crate::app::cli::arguments::{ConfigArgument, Listing, PeriodArguments};
@@ -102,14 +102,19 @@ impl Logs {
         self.period.check_zone(holds_anything).await?;
 
         let mut stream = stream_for(period);
-        let next_page = async || {
+        let mut next_page = async || {
             if self.follow {
                 wait_for_records(&mut stream).await
             } else {
                 Ok(stream.next().await?)
             }
         };
-        self.listing.print(period, next_page).await?;
+        if self.peer.is_some() {
+            let pulled = async || Ok(next_page().await?.into_iter().map(PulledRecord).collect());
+            self.listing.print::<PulledRecord>(period, pulled).await?;
+        } else {
+            self.listing.print(period, next_page).await?;
+        }
         Ok(Verdict::AllIsWell)
     }
 

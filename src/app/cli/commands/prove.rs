@@ -49,7 +49,7 @@ pub(crate) struct Prove {
     /// The hash of the call's grant, or its start, if several calls have this ID
     #[arg(long, value_name = "HASH")]
     grant: Option<String>,
-    /// Add our decisions about the call, which may name people. The reading is logged
+    /// Add our decisions about the call, which may name people and our applications. The reading is logged
     #[arg(long)]
     decisions: bool,
     /// Leave out the contract, which shows its other grants too
