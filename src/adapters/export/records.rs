@@ -1,8 +1,14 @@
 //! The columns of a record.
 
+use serde::Serialize;
+
 use super::cells::Cell;
 use super::listed::{Column, Listed};
-use crate::standards::fsc::Record;
+use crate::standards::fsc::{OwnRecord, Record};
+
+/// A record from another Peer's log. It lacks the last column, for only our own log names applications.
+#[derive(Serialize)]
+pub(crate) struct PulledRecord(pub(crate) Record);
 
 impl Listed for Record {
     const NAME: &str = "records";
@@ -19,6 +25,7 @@ impl Listed for Record {
         Column::csv_only("additional_data"),
         Column::csv_only("trace_id"),
         Column::csv_only("span_id"),
+        Column::new("application", "APPLICATION"),
     ];
 
     fn cells(&self) -> Vec<Cell> {
@@ -40,6 +47,22 @@ impl Listed for Record {
             Cell::optional(additional_data.map(serde_json::Value::from)),
             Cell::optional(self.trace.map(|trace| hex::encode(trace.trace_id))),
             Cell::optional(self.trace.map(|trace| hex::encode(trace.span_id))),
+            Cell::optional(self.application.as_ref()),
         ]
+    }
+
+    fn to_json(&self) -> serde_json::Result<String> {
+        serde_json::to_string(&OwnRecord::of(self))
+    }
+}
+
+impl Listed for PulledRecord {
+    const NAME: &str = Record::NAME;
+    const COLUMNS: &[Column] = Record::COLUMNS.split_at(Record::COLUMNS.len() - 1).0;
+
+    fn cells(&self) -> Vec<Cell> {
+        let mut cells = self.0.cells();
+        cells.truncate(Self::COLUMNS.len());
+        cells
     }
 }

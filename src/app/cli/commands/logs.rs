@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::ensure;
 use clap::Args;
 
-use crate::adapters::export::{Format, SHORT_HASH_LENGTH};
+use crate::adapters::export::{Format, PulledRecord, SHORT_HASH_LENGTH};
 use crate::adapters::peer_client::ManagerClient;
 use crate::adapters::store::{FilterValues, Store};
 use crate::app::cli::arguments::{ConfigArgument, Listing, PeriodArguments};
@@ -15,7 +15,7 @@ use crate::app::config::Config;
 use crate::app::node::PeerFiles;
 use crate::logic::txlog::{RecordStream, parse_typed_service};
 use crate::standards::fsc::{
-    Address, GrantHash, Order, PeerId, Query, Record, ServiceName, TransactionId,
+    Address, ApplicationName, GrantHash, Order, PeerId, Query, Record, ServiceName, TransactionId,
 };
 use crate::support::pasted;
 use crate::support::text::{nearest, quoted};
@@ -45,6 +45,16 @@ pub(crate) struct Logs {
     /// Only these Services, or the grants of --grant-hash
     #[arg(long, value_name = "NAME", value_delimiter = ',', alias = "service", value_parser = parse_typed_service)]
     service_name: Vec<ServiceName>,
+    /// Only the calls of these applications of ours
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_delimiter = ',',
+        alias = "client",
+        conflicts_with = "peer",
+        value_parser = pasted::parse::<ApplicationName>
+    )]
+    application: Vec<ApplicationName>,
     /// Only these transactions, whatever the other filters say
     #[arg(
         long,
@@ -92,14 +102,19 @@ impl Logs {
         self.period.check_zone(holds_anything).await?;
 
         let mut stream = stream_for(period);
-        let next_page = async || {
+        let mut next_page = async || {
             if self.follow {
                 wait_for_records(&mut stream).await
             } else {
                 Ok(stream.next().await?)
             }
         };
-        self.listing.print(period, next_page).await?;
+        if self.peer.is_some() {
+            let pulled = async || Ok(next_page().await?.into_iter().map(PulledRecord).collect());
+            self.listing.print::<PulledRecord>(period, pulled).await?;
+        } else {
+            self.listing.print(period, next_page).await?;
+        }
         Ok(Verdict::AllIsWell)
     }
 
@@ -126,6 +141,7 @@ impl Logs {
             grant_hashes: self.grant_hash.clone(),
             service_names: self.service_name.clone(),
             transaction_ids: self.transaction_ids.clone(),
+            applications: self.application.clone(),
             ..Query::default()
         }
     }
@@ -144,6 +160,7 @@ impl Source {
             let known = store.filter_values().await?;
             query.resolve_names(&known)?;
             warn_of_unknown_services(query, &known);
+            warn_of_unknown_applications(query, &known);
             return Ok(());
         }
 
@@ -176,6 +193,18 @@ fn warn_of_unknown_services(query: &Query, known: &FilterValues) {
                 "the log has no Service {name}; the nearest is {}",
                 quoted(nearest)
             );
+        }
+    }
+}
+
+fn warn_of_unknown_applications(query: &Query, known: &FilterValues) {
+    for name in &query.applications {
+        let names = || known.applications.iter().map(String::as_str);
+        if !names().any(|known| pasted::stands_for(name.as_str(), known))
+            && let Some((nearest, _)) = nearest(name.as_str(), names())
+        {
+            let nearest = quoted(nearest);
+            tracing::warn!("the log has no application \"{name}\"; the nearest is {nearest}");
         }
     }
 }
