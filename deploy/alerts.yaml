@@ -11,6 +11,18 @@ groups:
         expr: increase(kerfstok_refusals_total{code="TRANSACTION_LOG_WRITE_ERROR"}[5m]) > 0
         labels: {severity: critical}
         annotations: {summary: "Calls are refused, for they cannot be logged"}
+      - alert: KerfstokCallsFailing
+        expr: >-
+          sum by (direction, peer, service) (rate(kerfstok_calls_total{class=~"5xx|broke_off"}[5m]))
+          / sum by (direction, peer, service) (rate(kerfstok_calls_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Over 5% of a Service's calls fail; run kerfstok failures"}
+      - alert: KerfstokCallsSlow
+        expr: histogram_quantile(0.95, sum by (direction, peer, service, le) (rate(kerfstok_call_seconds_bucket[5m]))) > 5
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "A Service takes over five seconds to answer"}
       - alert: KerfstokCommitsSlow
         expr: histogram_quantile(0.99, rate(kerfstok_commit_seconds_bucket[5m])) > 0.5
         for: 10m

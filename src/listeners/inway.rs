@@ -8,6 +8,7 @@ use tower::util::option_layer;
 
 use crate::adapters::net::{HttpService, Step, step};
 use crate::logic::contracts::ContractCache;
+use crate::logic::failures::{Observer, observe};
 use crate::logic::gateway::{ForwardToService, VerifyTokenLayer};
 use crate::logic::pdp::{Enforce, Pdp};
 use crate::logic::txlog::InwayLayer;
@@ -15,6 +16,7 @@ use crate::standards::fsc::{self, Domain, ErrorCode, Refusal, Route};
 
 /// The request path.
 pub(crate) fn service(
+    observer: Observer,
     verify_token: VerifyTokenLayer,
     contracts: ContractCache,
     log: InwayLayer,
@@ -28,12 +30,13 @@ pub(crate) fn service(
         })
     });
 
-    ServiceBuilder::new()
+    let path = ServiceBuilder::new()
         .layer(verify_token)
         .layer(log)
         .layer(step(RefuseEndedContract(contracts)))
         .layer(option_layer(ask_pdp))
-        .service(services)
+        .service(services);
+    observe(observer, path)
 }
 
 /// A token outlives a revocation, so the contract has the last word.

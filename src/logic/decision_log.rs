@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::adapters::store::{Actor, Reader, Store, StoreError, Writer};
+use crate::adapters::store::{Actor, Failure, FailureQuery, Reader, Store, StoreError, Writer};
 use crate::standards::adl::{
     Decision, DecisionPage, DecisionParameters, DecisionQuery, Evaluation, Filter, Json, Redaction,
     StoredDecision,
@@ -44,6 +44,10 @@ pub(crate) struct Transaction {
     /// In the shape of the Authorization Decision Log 1.0.0.
     #[schema(value_type = Vec<Object>)]
     pub(crate) decisions: Vec<StoredDecision>,
+    /// The first thousand. It is left out if there are none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub(crate) failures: Vec<Failure>,
 }
 
 impl From<Auditor> for Actor {
@@ -116,7 +120,13 @@ impl DecisionLog {
         let decisions = reading.collect().await?;
 
         let records = self.records_of(id).await?;
-        Ok(Transaction { records, decisions })
+        let failed = FailureQuery::of_transactions(vec![id]);
+        let failures = self.store.failures(&failed).await?.failures;
+        Ok(Transaction {
+            records,
+            decisions,
+            failures,
+        })
     }
 
     async fn records_of(&self, id: TransactionId) -> Result<Vec<Record>, StoreError> {

@@ -5,6 +5,8 @@ pub(crate) mod audit;
 pub(crate) mod contracts;
 #[cfg(feature = "cli")]
 pub(crate) mod decision_log;
+#[cfg(feature = "cli")]
+pub(crate) mod failures;
 pub(crate) mod gateway;
 pub(crate) mod membership;
 #[cfg(feature = "cli")]

@@ -8,6 +8,8 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
+use super::latency::Latency;
+
 /// `N` labels, each a name with a value that is written in this program.
 type FixedLabels<const N: usize> = [(&'static str, &'static str); N];
 /// The same, with values that are known only when it runs, such as the name of a file.
@@ -20,6 +22,8 @@ pub(crate) struct Metrics {
     pub(crate) refusals: Family<FixedLabels<2>, Counter>,
     pub(crate) connections: Family<FixedLabels<1>, Gauge>,
     pub(crate) handshake_failures: Family<FixedLabels<1>, Counter>,
+    pub(crate) calls: Family<RuntimeLabels<4>, Counter>,
+    pub(crate) call_seconds: Family<RuntimeLabels<3>, Latency>,
 
     pub(crate) commit_seconds: Family<FixedLabels<1>, Histogram>,
     pub(crate) commit_batch_size: Family<FixedLabels<1>, Histogram>,
@@ -84,6 +88,8 @@ impl Metrics {
                 "handshake_failures",
                 "Connections that failed the TLS handshake",
             ),
+calls: registrar.add("calls", "Calls at the gateways, by how they ended"),
+call_seconds: registrar.add("call_seconds", "Time until a call's answer began"),
 
             commit_seconds: registrar.add_histograms(
                 "commit_seconds",

@@ -4,6 +4,7 @@ pub(crate) mod clock;
 pub(crate) mod config_values;
 pub(crate) mod free_json;
 pub(crate) mod jobs;
+pub(crate) mod latency;
 pub(crate) mod metrics;
 pub(crate) mod other_clocks;
 pub(crate) mod pasted;

@@ -47,6 +47,8 @@ mod evidence;
 #[cfg(feature = "cli")]
 mod examples;
 #[cfg(feature = "cli")]
+mod failures;
+#[cfg(feature = "cli")]
 mod filters;
 #[cfg(feature = "cli")]
 mod fixtures;

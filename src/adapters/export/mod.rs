@@ -3,6 +3,7 @@
 mod cells;
 mod decisions;
 mod exporter;
+mod failures;
 mod listed;
 mod listings;
 mod records;

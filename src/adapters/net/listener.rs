@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio_util::sync::CancellationToken;
 
+use super::early_refusal::OnEarlyRefusal;
 use super::limits::Limits;
 use super::places::{Place, Places};
 use super::proxy_protocol::{self, Balancers};
@@ -30,6 +31,7 @@ pub(crate) struct Listener {
     socket: TcpListener,
     tls: Option<ServerTls>,
     balancers: Balancers,
+    on_early_refusal: Option<OnEarlyRefusal>,
 }
 
 impl Listener {
@@ -50,12 +52,21 @@ impl Listener {
             socket: socket.listen(BACKLOG)?,
             tls,
             balancers: Balancers::default(),
+            on_early_refusal: None,
         })
     }
 
     /// Takes the PROXY protocol from these addresses.
     pub(crate) fn behind(self, balancers: Balancers) -> Self {
         Self { balancers, ..self }
+    }
+
+    /// Tells of the requests that it refuses itself.
+    pub(crate) fn reporting(self, on_early_refusal: Option<OnEarlyRefusal>) -> Self {
+        Self {
+            on_early_refusal,
+            ..self
+        }
     }
 
     pub(crate) fn local_addr(&self) -> io::Result<SocketAddr> {
@@ -75,10 +86,11 @@ impl Listener {
             socket,
             tls,
             balancers,
+            on_early_refusal,
         } = self;
         let has_tls = tls.is_some();
 
-        let requests = Requests::new(name, domain, service, limits);
+        let requests = Requests::new(name, domain, service, limits, on_early_refusal);
         let server = Arc::new(Server::new(name, tls, requests, limits));
         let places = Places::new(name, limits.max_connections, shutdown.open.clone());
 

@@ -9,6 +9,7 @@ mod body;
 mod caller;
 mod client_address;
 mod date;
+mod early_refusal;
 #[cfg(feature = "cli")]
 pub(crate) mod grpc;
 #[cfg(feature = "cli")]
@@ -36,6 +37,7 @@ pub(crate) use body::{WholeBody, read_body, read_json};
 pub use caller::Caller;
 pub(crate) use caller::CallingPeer;
 pub(crate) use client_address::ClientAddress;
+pub(crate) use early_refusal::{EarlyRefusal, OnEarlyRefusal};
 pub(crate) use head_size::{bytes_of_fields, head_bytes};
 pub(crate) use io::Io;
 pub(crate) use limits::Limits;

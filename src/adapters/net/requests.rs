@@ -9,7 +9,7 @@ use axum::response::Response;
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
 use http::header::CONNECTION;
-use http::{HeaderValue, StatusCode, Version};
+use http::{HeaderMap, HeaderValue, StatusCode, Version};
 use prometheus_client::metrics::counter::Counter;
 use tower::ServiceExt;
 
@@ -17,6 +17,7 @@ use super::activity::Activity;
 use super::caller::Caller;
 use super::client_address::ClientAddress;
 use super::date;
+use super::early_refusal::{EarlyRefusal, OnEarlyRefusal};
 use super::head_size::head_bytes;
 use super::limits::Limits;
 use super::log_limit::may_log;
@@ -36,6 +37,7 @@ pub(super) struct Requests {
     service: Box<dyn Fn(Request) -> Answer + Send + Sync>,
     limits: Limits,
     count: Counter,
+    on_early_refusal: Option<OnEarlyRefusal>,
 }
 
 /// What the requests on one connection share.
@@ -52,6 +54,7 @@ impl Requests {
         domain: Domain,
         service: impl HttpService,
         limits: Limits,
+        on_early_refusal: Option<OnEarlyRefusal>,
     ) -> Self {
         // An alert does not see a series rise from nothing, so this one starts at zero.
         let code = ErrorCode::TransactionLogWriteError.as_str();
@@ -65,6 +68,7 @@ impl Requests {
             service: Box::new(move |request| service.clone().oneshot(request).boxed()),
             limits,
             count: METRICS.requests.get_or_create_owned(&labels),
+            on_early_refusal,
         }
     }
 
@@ -83,7 +87,14 @@ impl Requests {
 
         let answer = match self.check_limits(connection, &request) {
             Ok(()) => self.call_service(connection, request),
-            Err(refusal) => self.refuse_and_close(refusal),
+            Err(refusal) => {
+                self.report_early_refusal(
+                    connection,
+                    Some(request.headers()),
+                    Some(refusal.code()),
+                );
+                self.refuse_and_close(refusal)
+            }
         };
 
         let listener = self.listener;
@@ -103,6 +114,23 @@ impl Requests {
             }
             response
         })
+    }
+
+    /// `code` is `None` for a request that is malformed.
+    pub(super) fn report_early_refusal(
+        &self,
+        connection: &Connection,
+        headers: Option<&HeaderMap>,
+        code: Option<ErrorCode>,
+    ) {
+        if let Some(report) = &self.on_early_refusal {
+            report(EarlyRefusal {
+                caller: connection.caller.as_ref(),
+                headers,
+                status: code.map_or(StatusCode::BAD_REQUEST, ErrorCode::status),
+                code,
+            });
+        }
     }
 
     fn check_limits(&self, connection: &Connection, request: &Request) -> Result<(), Refusal> {

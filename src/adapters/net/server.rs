@@ -27,7 +27,7 @@ use super::requests::{Connection, Requests};
 use super::watched::Watched;
 use crate::pki::Verified;
 use crate::pki::tls::{HTTP1, HTTP2, ServerTls};
-use crate::standards::fsc::Domain;
+use crate::standards::fsc::{Domain, ErrorCode};
 use crate::support::metrics::METRICS;
 
 /// How long a connection that has sent no whole request yet may keep the process from stopping.
@@ -133,7 +133,7 @@ impl Server {
         let http = pin!(http.with_upgrades());
         let outcome = self.serve_to_the_end(http, |http| http.graceful_shutdown(), session);
         if let Some(Err(error)) = outcome.await {
-            self.count_if_malformed(&error);
+            self.count_if_malformed(&session.connection, &error);
         }
     }
 
@@ -221,10 +221,15 @@ impl Server {
     }
 
     /// hyper answers what is not HTTP itself, with a bare 400 or 431, so no service gets to count that refusal.
-    fn count_if_malformed(&self, error: &hyper::Error) {
+    fn count_if_malformed(&self, connection: &Connection, error: &hyper::Error) {
         if error.is_parse() {
             let labels = [("listener", self.listener), ("code", "MALFORMED_HTTP")];
             METRICS.refusals.get_or_create(&labels).inc();
+
+            let code = error
+                .is_parse_too_large()
+                .then_some(ErrorCode::HeadersTooLarge);
+            self.requests.report_early_refusal(connection, None, code);
         }
     }
 }

@@ -75,6 +75,8 @@ mod contract_changes;
 mod contracts;
 mod counts;
 mod deliveries;
+#[cfg(feature = "cli")]
+mod failures;
 mod journal;
 mod kept_checkpoints;
 mod kept_findings;
@@ -108,6 +110,11 @@ pub(crate) use derived::{
     BlockSpan, CountKey, Counts, IndexedDecision, KeyRow, LateArrival, WrongRoute,
 };
 pub(crate) use error::{StoreError, within};
+#[cfg(feature = "cli")]
+pub(crate) use failures::{
+    Ending, Failure, FailureKey, FailureKind, FailurePage, FailureQuery, Hop, StatusFilter,
+    parse_direction,
+};
 #[cfg(feature = "cli")]
 pub(crate) use filter_values::FilterValues;
 pub(crate) use group_commit::Writer;

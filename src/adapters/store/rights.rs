@@ -31,6 +31,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE ON verifications, row_signatures",
     "SELECT, INSERT, UPDATE ON seal_marks",
     "SELECT, INSERT, UPDATE, DELETE ON kept_findings, reconciliation_places",
+    "SELECT, INSERT, UPDATE, DELETE ON failures",
 ];
 
 /// What it needs besides to apply a retention period.

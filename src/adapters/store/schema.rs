@@ -344,3 +344,25 @@ diesel::table! {
         jws -> Text,
     }
 }
+
+diesel::table! {
+    use diesel::sql_types::{BigInt, Bool, Nullable, Text};
+    use crate::adapters::store::id_column::Uuid;
+
+    failures (at, number) {
+        at -> BigInt,
+        number -> BigInt,
+        transaction_id -> Nullable<Uuid>,
+        incoming -> Bool,
+        peer_id -> Nullable<Text>,
+        service_name -> Nullable<Text>,
+        application -> Nullable<Text>,
+        status -> Nullable<BigInt>,
+        error_code -> Nullable<Text>,
+        outcome -> Text,
+        hop -> Text,
+        duration_ms -> BigInt,
+        calls -> BigInt,
+        counted_until -> Nullable<BigInt>,
+    }
+}

@@ -14,6 +14,7 @@ use crate::listeners::admin::{self, Admin, Reconciler};
 use crate::logic::audit::{Sealing, keep_for_ever};
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::DecisionLog;
+use crate::logic::failures::FailureLog;
 use crate::logic::membership::GroupMember;
 use crate::logic::pdp::Pdp;
 use crate::logic::txlog::TransactionLog;
@@ -23,6 +24,7 @@ pub(super) struct Components {
     pub(super) member: GroupMember,
     pub(super) store: Store,
     pub(super) log: TransactionLog,
+    pub(super) failures: FailureLog,
     pub(super) sealing: Sealing,
     pub(super) contracts: ContractCache,
     /// `None` without a `[manager]`.
@@ -78,6 +80,7 @@ impl Components {
 
         let mut components = Self {
             member: member.clone(),
+            failures: FailureLog::new(store.clone()),
             store,
             log,
             sealing,

@@ -17,6 +17,7 @@ use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,
 };
+use crate::logic::failures::{PurgeFailures, WriteFailures};
 use crate::logic::membership::RememberRenewals;
 use crate::logic::txlog::CountCalls;
 
@@ -32,6 +33,12 @@ pub(super) fn start(config: &Config, components: &Components) {
     jobs.start(WatchSettings::new(config));
     let journal = Journal::new(components.sealing.signer().clone());
     jobs.start(KeepJournal::new(journal));
+
+    jobs.start(WriteFailures::new(components.failures.clone()));
+    jobs.start(PurgeFailures {
+        store: store.clone(),
+        retention: config.retention.of_failures(),
+    });
 
     for log in Log::BOTH {
         if let Some(period) = config.retention.of(log) {

@@ -17,10 +17,11 @@ use crate::listeners::{
     admin, console, decision_api, inway, manager, monitoring, outway, txlog_api,
 };
 use crate::logic::decision_log::DecisionLog;
+use crate::logic::failures::{Names, Observer};
 use crate::logic::gateway::{GrantSettings, SignerSource, VerifyTokenLayer};
 use crate::logic::txlog::{InwayLayer, OutwayLayer};
 use crate::pki::tls::ServerTls;
-use crate::standards::fsc::Domain;
+use crate::standards::fsc::{Direction, Domain};
 
 struct Starter<'a> {
     config: &'a Config,
@@ -85,6 +86,7 @@ impl Starter<'_> {
             None => SignerSource::Own(components.store.clone()),
         };
         let service = inway::service(
+            self.observer(Names::of_inway(&self.files.services)),
             VerifyTokenLayer::with_source(&components.member, signers),
             components.contracts.clone(),
             InwayLayer::new(components.log.clone()).format(self.config.group.transaction_id),
@@ -102,10 +104,21 @@ impl Starter<'_> {
         let log = OutwayLayer::new(self.components.log.clone())
             .format(self.config.group.transaction_id)
             .client_transaction_id(section.client_transaction_id);
-        let service = outway::service(self.grants(section), log, self.components.pdp.clone());
+        let observer = self.observer(Names::of_outway(self.components.contracts.clone()));
+        let service = outway::service(
+            observer,
+            self.grants(section),
+            log,
+            self.components.pdp.clone(),
+        );
 
         let tls = self.files.outway_tls.clone();
         self.serve("outway", section.listen, tls, service)
+    }
+
+    fn observer(&self, names: Names) -> Observer {
+        let log = self.components.failures.clone();
+        Observer::new(log, names, self.config.limits.idle_timeout)
     }
 
     fn grants(&self, section: &OutwaySection) -> Grants {
@@ -206,12 +219,21 @@ impl Starter<'_> {
             _ => Domain::Manager,
         };
 
+        let direction = match domain {
+            Domain::Inway => Some(Direction::Incoming),
+            Domain::Outway => Some(Direction::Outgoing),
+            Domain::Manager => None,
+        };
+        let failures = self.components.failures.clone();
+        let on_early_refusal = direction.map(|to| Observer::of_early_refusals(failures, to));
+
         let address = listen.socket_address();
         let proxy_protocol = self.config.proxy_protocol.as_ref();
         let balancers = proxy_protocol.and_then(|section| section.balancers_of(name));
         let listener = Listener::bind(name, address, tls)
             .with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))?
-            .behind(balancers.unwrap_or_default());
+            .behind(balancers.unwrap_or_default())
+            .reporting(on_early_refusal);
         listener.serve(service, domain, self.config.limits, self.shutdown);
         Ok(())
     }

@@ -10,11 +10,13 @@ use super::{ListenerFiles, PeerFiles, jobs, listeners, store_settings};
 use crate::adapters::net::Shutdown;
 use crate::adapters::store::Store;
 use crate::app::config::Config;
+use crate::logic::failures::FailureLog;
 use crate::logic::membership::{GroupMember, ShareCrls};
 use crate::pki::LocalPeer;
 
 pub(crate) struct Node {
     member: GroupMember,
+    failures: FailureLog,
     shutdown: Shutdown,
     shutdown_timeout: Duration,
     /// Their threads end when this is dropped.
@@ -50,6 +52,7 @@ impl Node {
 
         Ok(Self {
             member,
+            failures: components.failures.clone(),
             shutdown,
             shutdown_timeout: config.limits.shutdown_timeout,
             _runtimes: runtimes,
@@ -59,6 +62,7 @@ impl Node {
     /// Stops accepting, and lets the calls in flight finish.
     pub(crate) async fn stop(self) {
         let connections = self.shutdown.drain(self.shutdown_timeout).await;
+        self.failures.write_before_stop().await;
         // Last, because those calls still depend on current contracts and certificates.
         self.member.jobs().stop();
 

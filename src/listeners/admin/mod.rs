@@ -5,6 +5,7 @@
 mod access;
 mod contracts;
 mod evidence;
+mod failures;
 mod journal;
 mod logs;
 mod paged;

@@ -19,6 +19,7 @@ impl Visit {
         add("", self.t("Overview", "Overzicht"));
         if self.may(Scope::Records) {
             add("records", self.t("Calls", "Aanroepen"));
+            add("failures", self.t("Failures", "Fouten"));
         }
         if self.may(Scope::Decisions) {
             add("decisions", self.t("Decisions", "Beslissingen"));

@@ -10,6 +10,7 @@ mod cookies;
 mod csrf;
 mod decision_labels;
 mod download;
+mod failure_labels;
 mod fields;
 mod finding_labels;
 mod form;

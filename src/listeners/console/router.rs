@@ -10,8 +10,8 @@ use http::header::CONTENT_TYPE;
 
 use super::frame::frame;
 use super::pages::{
-    contracts, decisions, finding, journal, language_switch, overview, reconciliations, records,
-    search, sign_in, transaction,
+    contracts, decisions, failures, finding, journal, language_switch, overview, reconciliations,
+    records, search, sign_in, transaction,
 };
 use crate::listeners::admin::Admin;
 use crate::standards::fsc::{ErrorCode, Refusal};
@@ -25,6 +25,8 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .route("/search", get(search::show))
         .route("/records", get(records::list))
         .route("/records.csv", get(records::download))
+        .route("/failures", get(failures::list))
+        .route("/failures.csv", get(failures::download))
         .route("/decisions", get(decisions::list))
         .route("/decisions.csv", get(decisions::download))
         .route("/transactions/{id}", get(transaction::show))

@@ -241,13 +241,15 @@ impl Grants {
         if state != ContractState::Valid {
             let hash = &contract.content.hash;
             let message = format!("the contract {hash} is {state}, and not valid");
-            return Err(Refusal::new(ErrorCode::NoValidContract, message));
+            return Err(Refusal::new(ErrorCode::NoValidContract, message).about(&connection.route));
         }
 
         let provider = &connection.route.destination().service_peer_id;
         let Some(known_peer) = contracts.peer(provider) else {
             let message = format!("the Manager of Peer {provider} is not known");
-            return Err(Refusal::new(ErrorCode::ManagerUnreachable, message));
+            return Err(
+                Refusal::new(ErrorCode::ManagerUnreachable, message).about(&connection.route)
+            );
         };
 
         let settings = GrantSettings {

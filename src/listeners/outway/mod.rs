@@ -12,13 +12,19 @@ use tower::ServiceBuilder;
 use tower::util::option_layer;
 
 use crate::adapters::net::{HttpService, step};
+use crate::logic::failures::{Observer, observe};
 use crate::logic::gateway::{AttachTokenLayer, ForwardToInway};
 use crate::logic::pdp::{Enforce, Pdp};
 use crate::logic::txlog::OutwayLayer;
 use crate::standards::fsc::Domain;
 
 /// The request path.
-pub(crate) fn service(grants: Grants, log: OutwayLayer, pdp: Option<Arc<Pdp>>) -> impl HttpService {
+pub(crate) fn service(
+    observer: Observer,
+    grants: Grants,
+    log: OutwayLayer,
+    pdp: Option<Arc<Pdp>>,
+) -> impl HttpService {
     let ask_pdp = pdp.map(|pdp| {
         step(Enforce {
             pdp,
@@ -30,5 +36,5 @@ pub(crate) fn service(grants: Grants, log: OutwayLayer, pdp: Option<Arc<Pdp>>) -
         .layer(AttachTokenLayer::new())
         .layer(log.gate(option_layer(ask_pdp)))
         .service(ForwardToInway::new());
-    pick_grant::before(grants, with_grant)
+    observe(observer, pick_grant::before(grants, with_grant))
 }

@@ -11,12 +11,15 @@ use crate::adapters::store::{Log, Rights};
 use crate::standards::fsc::{InvalidValue, serde_as_text};
 use crate::support::time_input::parse_span;
 
+const DAYS_OF_FAILURES: i64 = 90;
+
 /// The `[retention]` section. A log without a period is kept for ever.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Retention {
     records: Option<Period>,
     decisions: Option<Period>,
+    failures: Option<Period>,
 }
 
 /// A length of time on the calendar, such as `7y`.
@@ -31,6 +34,12 @@ impl Retention {
         } else {
             Rights::Append
         }
+    }
+
+    /// Failed calls are no log, and are never kept for ever.
+    pub(crate) fn of_failures(&self) -> Period {
+        let default = || Period(Span::new().days(DAYS_OF_FAILURES));
+        self.failures.clone().unwrap_or_else(default)
     }
 
     pub(crate) fn of(&self, log: Log) -> Option<&Period> {

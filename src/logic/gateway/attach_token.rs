@@ -10,6 +10,7 @@ use tower::{Layer, Service};
 
 use super::Grant;
 use super::ticket::Ticket;
+use crate::logic::txlog::CallNotes;
 use crate::standards::fsc::{Domain, ErrorCode, Refusal, header};
 
 /// Gets the access token for each request through an Outway, and refuses the request if there is none to be had.
@@ -101,8 +102,10 @@ async fn attach<B>(request: &mut Request<B>) -> Result<(Grant, Arc<Ticket>), Ref
         let message = "no layer put a Grant in the request's extensions";
         return Err(Refusal::new(ErrorCode::GrantHashMissing, message));
     };
+    CallNotes::note_grant(request.extensions(), grant.hash(), grant.provider());
     refuse_other_grant(request.headers(), &grant)?;
     let ticket = grant.ticket().await?;
+    CallNotes::note_route(request.extensions(), ticket.token.route());
 
     let headers = request.headers_mut();
     headers.insert(header::AUTHORIZATION, ticket.authorization.clone());

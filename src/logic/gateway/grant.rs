@@ -83,6 +83,10 @@ impl Grant {
         &self.0.settings.hash
     }
 
+    pub(crate) fn provider(&self) -> &PeerId {
+        &self.0.settings.provider
+    }
+
     pub(crate) fn with_settings(member: &GroupMember, settings: GrantSettings) -> Self {
         Self(Arc::new(Inner {
             settings,

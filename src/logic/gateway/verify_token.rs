@@ -12,7 +12,7 @@ use super::signers::{SignerSource, Signers};
 use super::trusted_headers;
 use crate::adapters::net::Caller;
 use crate::logic::membership::{GroupMember, SetupError};
-use crate::logic::txlog::DatabaseWait;
+use crate::logic::txlog::{CallNotes, DatabaseWait};
 use crate::standards::fsc::{Address, Domain, Refusal};
 
 /// Verifies the access token of each request to an Inway, and refuses the request if that fails.
@@ -98,6 +98,7 @@ impl VerifyTokenLayer {
             .await?;
 
         trusted_headers::overwrite(request.headers_mut(), peer_id);
+        CallNotes::note_route(request.extensions(), token.route());
         request.extensions_mut().insert(wait);
         request.extensions_mut().insert(token.route().clone());
         Ok(())

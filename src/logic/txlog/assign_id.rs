@@ -9,6 +9,7 @@ use http::{HeaderMap, HeaderValue, Request};
 use serde::Deserialize;
 use tower::Service;
 
+use super::call_notes::CallNotes;
 use super::refuse::refuse;
 use crate::standards::fsc::{
     Direction, ErrorCode, Refusal, TransactionId, TransactionIdFormat, header,
@@ -72,6 +73,7 @@ where
         let headers = request.headers_mut();
         headers.insert(header::TRANSACTION_ID, id_header.clone());
         request.extensions_mut().insert(id);
+        CallNotes::note_transaction_id(request.extensions(), id);
 
         let answer = self.inner.call(request);
         answer

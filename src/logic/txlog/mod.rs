@@ -2,6 +2,7 @@
 
 mod api;
 mod assign_id;
+mod call_notes;
 #[cfg(feature = "cli")]
 mod count_job;
 mod database_wait;
@@ -25,6 +26,7 @@ mod write_record;
 pub use api::logs_router;
 pub(crate) use api::logs_routes;
 pub use assign_id::{AssignTransactionId, ClientTransactionId};
+pub(crate) use call_notes::CallNotes;
 #[cfg(feature = "cli")]
 pub(crate) use count_job::CountCalls;
 pub(crate) use database_wait::DatabaseWait;

@@ -19,8 +19,12 @@ macro_rules! error_codes {
         }
 
         impl ErrorCode {
-            #[cfg(test)]
             const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// The code that is sent as this text.
+            pub(crate) fn named(text: &str) -> Option<Self> {
+                Self::ALL.iter().copied().find(|code| code.as_str() == text)
+            }
 
             /// The code as it is sent.
             pub fn as_str(self) -> &'static str {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::openapi::DomainSchema;
-use super::{ErrorCode, header};
+use super::{ErrorCode, Route, header};
 
 /// Why a request was not served, in words that its sender may read.
 ///
@@ -24,6 +24,7 @@ pub struct Refusal {
     code: ErrorCode,
     message: String,
     detail: Option<String>,
+    route: Option<Route>,
 }
 
 /// The component that refuses. A call passes several, so this tells a client where to look for the cause.
@@ -71,6 +72,7 @@ impl Refusal {
             code,
             message: message.into(),
             detail: None,
+            route: None,
         }
     }
 
@@ -80,6 +82,18 @@ impl Refusal {
             detail: Some(detail.to_string()),
             ..self
         }
+    }
+
+    /// Says for our own list of failures which call is refused, where no token has said so yet.
+    pub(crate) fn about(self, route: &Route) -> Self {
+        Self {
+            route: Some(route.clone()),
+            ..self
+        }
+    }
+
+    pub(crate) fn route(&self) -> Option<&Route> {
+        self.route.as_ref()
     }
 
     /// What only the operator should read, such as the database's own words. It is never sent.

@@ -76,6 +76,9 @@ pub(super) const VERDICTS: Verdicts = &[
     ("kerfstok_identity", "peer_id", Noticed("'00000001000000000005'")),
     ("kerfstok_identity", "group_id", Noticed("'other'")),
 
+    ("failures", "at number transaction_id incoming peer_id service_name application status error_code outcome hop duration_ms calls counted_until",
+        Harmless("no record, decision or proof follows from it; the list of failures itself does change, and says that it is not sealed", None)),
+
     ("turns", "task", Harmless("it only says which replica does a round of work", Some("task || 'x'"))),
     ("turns", "due", Harmless("a turn that lies too far ahead is taken at once", Some("due * 2"))),
     ("sessions", "digest", Harmless("it is a MAC under the admin token, so another one signs nobody in", None)),

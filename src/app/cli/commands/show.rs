@@ -12,7 +12,7 @@ use crate::app::cli::terminal::buffered_stdout;
 use crate::standards::fsc::TransactionId;
 use crate::support::pasted;
 
-/// Show one transaction: its records, and every decision about it
+/// Show one transaction: its records, how it failed if it did, and every decision about it
 ///
 /// Exits with 1 when the logs hold nothing.
 #[derive(Args)]
@@ -41,6 +41,10 @@ impl Show {
             Format::Jsonl => writeln!(out, "{}", serde_json::to_string(&transaction)?)?,
             Format::Table | Format::Csv => {
                 Exporter::all(&mut out, self.format, &transaction.records)?;
+                if !transaction.failures.is_empty() {
+                    writeln!(out)?;
+                    Exporter::all(&mut out, self.format, &transaction.failures)?;
+                }
                 if !transaction.decisions.is_empty() {
                     writeln!(out)?;
                     Exporter::all(&mut out, self.format, &transaction.decisions)?;
@@ -49,7 +53,10 @@ impl Show {
         }
         out.flush()?;
 
-        if transaction.records.is_empty() && transaction.decisions.is_empty() {
+        if transaction.records.is_empty()
+            && transaction.decisions.is_empty()
+            && transaction.failures.is_empty()
+        {
             eprintln!("The log holds nothing about transaction {id}.");
             return Ok(Verdict::Finding);
         }

@@ -2,6 +2,7 @@
 
 pub(super) mod contracts;
 pub(super) mod decisions;
+pub(super) mod failures;
 pub(super) mod finding;
 pub(super) mod journal;
 pub(super) mod language_switch;

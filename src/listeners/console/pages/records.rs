@@ -3,7 +3,7 @@
 use askama::Template;
 use futures_util::stream;
 
-use crate::adapters::store::Reader;
+use crate::adapters::store::{Failure, Reader};
 use crate::listeners::admin::Scope;
 use crate::listeners::console::download;
 use crate::listeners::console::fields::{Choice, Fields};
@@ -31,6 +31,7 @@ struct RecordsPage<'a> {
     visit: &'a Visit,
     fields: &'a Fields<'a>,
     records: &'a [Record],
+    failures: &'a [Failure],
     next_page: Option<String>,
 }
 
@@ -57,11 +58,14 @@ pub(crate) async fn list(visit: Visit) -> PageResult {
         Page::default()
     };
 
+    let failures = visit.admin.store.failures_near(&found.records).await?;
+
     let link_to = |cursor| fields.form.link_to_cursor("/records", cursor);
     let page = RecordsPage {
         visit: &visit,
         fields: &fields,
         records: &found.records,
+        failures: &failures,
         next_page: found.next.map(link_to),
     };
     render_with_status(fields.status(), page)
@@ -122,7 +126,7 @@ impl<'a> Filters<'a> {
     }
 }
 
-fn add_direction(visit: &Visit, fields: &mut Fields<'_>) -> Option<Direction> {
+pub(super) fn add_direction(visit: &Visit, fields: &mut Fields<'_>) -> Option<Direction> {
     let label = visit.t("Direction", "Richting");
     let choices =
         DIRECTIONS.map(|direction| Choice::new(direction.word(), visit.direction(&direction)));

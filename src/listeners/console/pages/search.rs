@@ -4,7 +4,7 @@ use askama::Template;
 use axum::response::{IntoResponse, Redirect};
 
 use super::decisions::newest;
-use crate::adapters::store::Reader;
+use crate::adapters::store::{Failure, FailureQuery, Reader};
 use crate::listeners::admin::Scope;
 use crate::listeners::console::form::Form;
 use crate::listeners::console::links::{self, link};
@@ -35,6 +35,7 @@ struct SearchPage<'a> {
 
 struct FoundCalls {
     records: Vec<Record>,
+    failures: Vec<Failure>,
     link_to_all: String,
 }
 
@@ -60,7 +61,9 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
     let text = pasted::trim(query.get("q").unwrap_or_default());
 
     if let Some(id) = transaction_id_in(text)
-        && (has_records(&visit, id).await? || has_decisions(&visit, id).await?)
+        && (has_records(&visit, id).await?
+            || has_failures(&visit, id).await?
+            || has_decisions(&visit, id).await?)
     {
         return Ok(Redirect::to(&format!("/transactions/{id}")).into_response());
     }
@@ -91,6 +94,21 @@ async fn has_records(visit: &Visit, id: TransactionId) -> Result<bool, Refusal> 
     let query = Query::of_transaction(id);
     let found = visit.admin.store.page(Reader::Operator, &query).await?;
     Ok(!found.records.is_empty())
+}
+
+/// False too if the visitor may not see them.
+async fn has_failures(visit: &Visit, id: TransactionId) -> Result<bool, Refusal> {
+    if !visit.may(Scope::Records) {
+        return Ok(false);
+    }
+    let query = FailureQuery::of_transactions(vec![id]);
+    Ok(!visit
+        .admin
+        .store
+        .failures(&query)
+        .await?
+        .failures
+        .is_empty())
 }
 
 /// False too if the visitor may not see them.
@@ -144,6 +162,7 @@ impl SearchPage<'_> {
 
         if !records.is_empty() {
             self.trace = Some(FoundCalls {
+                failures: store.failures_near(&records).await?,
                 records,
                 link_to_all: links::calls_with("trace_id", &hex::encode(trace_id)),
             });

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use askama::Template;
 use http::StatusCode;
 
-use crate::adapters::store::{Reader, StoreError};
+use crate::adapters::store::{Failure, FailurePage, FailureQuery, Reader, StoreError};
 use crate::listeners::admin::{Admin, Scope};
 use crate::listeners::console::form::Form;
 use crate::listeners::console::links::{self, link};
@@ -33,6 +33,10 @@ struct TransactionPage<'a> {
     id: TransactionId,
     calls: Vec<Call<'a>>,
     has_more_calls: bool,
+    failures: Vec<Failure>,
+    has_more_failures: bool,
+    /// Also the counts that may include these calls.
+    failures_near: Vec<Failure>,
     decisions: Vec<DecisionCard<'a>>,
     has_more_decisions: bool,
     unreadable_decisions: usize,
@@ -50,6 +54,7 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
     let id = id_in_path(&visit)?;
 
     let records = read_records(&visit, id).await?;
+    let failed = read_failures(&visit, id).await?;
     let decisions = read_decisions(&visit, id).await?;
 
     let mut comparison = None;
@@ -67,6 +72,9 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
         id,
         calls,
         has_more_calls,
+        failures: failed.failures,
+        has_more_failures: failed.next.is_some(),
+        failures_near: visit.admin.store.failures_near(&records.records).await?,
         decisions: DecisionCard::for_each_of(&visit, &decisions.decisions),
         has_more_decisions: decisions.next.is_some(),
         unreadable_decisions: decisions.unreadable,
@@ -104,6 +112,18 @@ async fn read_records(visit: &Visit, id: TransactionId) -> Result<Page, Refusal>
         .await?)
 }
 
+/// Empty if the visitor may not see records.
+async fn read_failures(visit: &Visit, id: TransactionId) -> Result<FailurePage, Refusal> {
+    if !visit.may(Scope::Records) {
+        return Ok(FailurePage::default());
+    }
+    let query = FailureQuery {
+        limit: MAX_SHOWN,
+        ..FailureQuery::of_transactions(vec![id])
+    };
+    Ok(visit.admin.store.failures(&query).await?)
+}
+
 /// Empty if the visitor may not see decisions.
 async fn read_decisions(visit: &Visit, id: TransactionId) -> Result<DecisionPage, Refusal> {
     if !visit.may(Scope::Decisions) {
@@ -119,7 +139,7 @@ async fn read_decisions(visit: &Visit, id: TransactionId) -> Result<DecisionPage
 
 impl TransactionPage<'_> {
     fn status(&self) -> StatusCode {
-        if self.seal.is_none() && self.comparison.is_none() {
+        if self.seal.is_none() && self.failures.is_empty() && self.comparison.is_none() {
             StatusCode::NOT_FOUND
         } else {
             StatusCode::OK

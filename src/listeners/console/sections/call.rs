@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::standards::fsc::{Direction, PeerId, Record};
+use crate::standards::fsc::{PeerId, Record};
 
 /// The records under one Transaction ID that have the same direction and route.
 pub(crate) struct Call<'a> {
@@ -35,10 +35,7 @@ impl<'a> Call<'a> {
 
 /// The Peer that holds the other half of a record.
 pub(crate) fn other_end(record: &Record) -> &PeerId {
-    match record.direction {
-        Direction::Incoming => &record.route.source().outway_peer_id,
-        Direction::Outgoing => &record.route.destination().service_peer_id,
-    }
+    record.route.other_end(record.direction)
 }
 
 /// The properties of the record's grant, as JSON.
