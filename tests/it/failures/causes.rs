@@ -69,7 +69,7 @@ async fn an_error_of_the_service_is_kept_and_counted_at_both_ends_and_a_success_
             (format!(r#"calls_total{{{labels},class="5xx"}}"#), 1.0),
             (format!("call_seconds_count{{{labels}}}"), 5.0),
         ] {
-            let value = peer.metric(&format!("kerfstok_{series}")).await;
+            let value = peer.metric(&series).await;
             assert_eq!(value, expected, "{series}");
         }
     }

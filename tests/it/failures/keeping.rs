@@ -46,7 +46,7 @@ async fn failures_wait_for_the_database_and_are_written_at_a_stop(kind: Kind) {
     rename("failures", "failures_away");
     rename("records", "records_away");
     let id = world.enter(&inway, json!({})).send().await.transaction_id();
-    let failed_writes = r#"kerfstok_task_failures_total{task="failures"}"#;
+    let failed_writes = r#"task_failures_total{task="failures"}"#;
     eventually("a write fails", async || {
         inway.metric(failed_writes).await > 0.0
     })
