@@ -244,3 +244,21 @@ async fn names_that_we_did_not_choose_become_no_labels() {
         "ERROR_CODE_ACCESS_TOKEN_MISSING"
     );
 }
+
+#[tokio::test]
+async fn a_call_under_a_contract_that_is_not_valid_names_its_peer_and_service() {
+    let world = World::new().await;
+    let directory = world.directory(json!({})).await;
+    let settings = world.provider_settings();
+    let _provider = world.member(&world.provider, &directory, settings).await;
+    let settings = json!({"outway": {}});
+    let consumer = world.member(&world.consumer, &directory, settings).await;
+    consumer.request(&world.provider, &["parking"]).await;
+
+    let target = format!("/{}/parking", world.provider.id);
+    Call::get(consumer.port("outway"), &target).send().await;
+    await_calls(&consumer, 1).await;
+
+    let kept = failures(&consumer, "--code no_valid_contract --service parking").await;
+    assert_eq!(kept[0]["peer_id"], json!(world.provider.id));
+}
