@@ -49,6 +49,7 @@ const MIGRATIONS: &[Migration] = migrations![
     "0014_seal_marks",
     "0015_journal",
     "0016_cursors_and_verification",
+    "0017_failures",
     "0019_applications",
 ];
 

@@ -6,6 +6,7 @@ mod access;
 mod clients;
 mod contracts;
 mod evidence;
+mod failures;
 mod journal;
 mod logs;
 mod paged;

@@ -19,6 +19,7 @@ use tower::ServiceBuilder;
 use tower::util::option_layer;
 
 use crate::adapters::net::{HttpService, step};
+use crate::logic::failures::{Observer, observe};
 use crate::logic::gateway::{AttachTokenLayer, ForwardToInway};
 use crate::logic::pdp::{Enforce, Pdp};
 use crate::logic::txlog::OutwayLayer;
@@ -27,6 +28,7 @@ use crate::standards::fsc::Domain;
 /// The request path.
 pub(crate) fn service(
     clients: Arc<Clients>,
+    observer: Observer,
     grants: Grants,
     log: OutwayLayer,
     pdp: Option<Arc<Pdp>>,
@@ -49,5 +51,5 @@ pub(crate) fn service(
             clients.identify(&mut request);
             request
         })
-        .service(identified)
+        .service(observe(observer, identified))
 }

@@ -3,6 +3,7 @@
 pub(super) mod clients;
 pub(super) mod contracts;
 pub(super) mod decisions;
+pub(super) mod failures;
 pub(super) mod finding;
 pub(super) mod journal;
 pub(super) mod language_switch;
