@@ -100,11 +100,16 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "This clock differs from that of every other Peer that answers"}
+      - alert: KerfstokSettingsRefused
+        expr: kerfstok_settings_refused > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The configuration file was refused, and a restart would fail; run kerfstok check"}
       - alert: KerfstokNeedsRestart
         expr: kerfstok_settings_awaiting_restart > 0
         for: 15m
         labels: {severity: warning}
-        annotations: {summary: "The configuration file has changed; run kerfstok check, and restart"}
+        annotations: {summary: "A changed setting needs a restart; run kerfstok check, and restart"}
       - alert: KerfstokAdminTokenGuessing
         expr: increase(kerfstok_refusals_total{listener="admin",code="ERROR_CODE_UNAUTHENTICATED"}[10m]) > 100
         labels: {severity: warning}

@@ -19,11 +19,11 @@ const TASK: &str = "reload";
 #[derive(Debug)]
 pub(crate) struct Live<T>(Arc<ArcSwap<T>>);
 
-/// Keeps [`Live`] values up to date.
+/// Keeps [`Live`] values up to date, each for as long as somebody holds it.
 #[derive(Default)]
 pub(crate) struct Reloader {
-    /// Each calls [`Watch::reload`], for a value of its own type.
-    watches: Vec<Box<dyn FnMut() -> bool + Send>>,
+    /// Each calls [`Watch::reload`], for a value of its own type. It gives `None` once nobody uses that value.
+    watches: Vec<Box<dyn FnMut() -> Option<bool> + Send>>,
 }
 
 /// One value, and the files that it is loaded from.
@@ -49,6 +49,11 @@ impl<T> Live<T> {
         self.0.load_full()
     }
 
+    /// A quick look. Unlike [`Self::get`], it touches no count that other threads share.
+    pub(crate) fn read<R>(&self, look: impl FnOnce(&T) -> R) -> R {
+        look(&self.0.load())
+    }
+
     pub(crate) fn set(&self, value: T) {
         self.0.store(Arc::new(value));
     }
@@ -61,6 +66,16 @@ impl<T> Live<T> {
     /// Whether `value` is still the one in force.
     pub(crate) fn still_holds(&self, value: &Arc<T>) -> bool {
         Arc::ptr_eq(&self.0.load(), value)
+    }
+
+    fn has_clones(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
+    }
+}
+
+impl<T> From<T> for Live<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
     }
 }
 
@@ -88,16 +103,24 @@ impl Reloader {
             loaded,
             last_reported: None,
         };
-        self.watches.push(Box::new(move || watch.reload()));
+        let reload = move || watch.value.has_clones().then(|| watch.reload());
+        self.watches.push(Box::new(reload));
         Ok(value)
+    }
+
+    /// Takes over what `other` watches.
+    pub(crate) fn adopt(&mut self, other: Self) {
+        self.watches.extend(other.watches);
     }
 
     /// Reads every watched file, and says whether all of them are in use. This blocks.
     pub(crate) fn reload(&mut self) -> bool {
         let mut all_loaded = true;
-        for reload in &mut self.watches {
-            all_loaded &= reload();
-        }
+        self.watches.retain_mut(|reload| {
+            let loaded = reload();
+            all_loaded &= loaded.unwrap_or(true);
+            loaded.is_some()
+        });
         all_loaded
     }
 }

@@ -44,6 +44,8 @@ pub(crate) struct Metrics {
     pub(crate) certificate_expiry: Family<RuntimeLabels<1>, Gauge>,
     pub(crate) crl_expiry: Family<RuntimeLabels<2>, Gauge>,
     pub(crate) settings_awaiting_restart: Gauge,
+    pub(crate) settings_refused: Gauge,
+    pub(crate) settings_reloads: Family<FixedLabels<1>, Counter>,
     pub(crate) clock_lead: Gauge,
 
     pub(crate) failures: Family<FixedLabels<1>, Counter>,
@@ -168,8 +170,10 @@ impl Metrics {
             ),
             settings_awaiting_restart: registrar.add(
                 "settings_awaiting_restart",
-                "Settings that have changed in the file since the start",
+                "Settings that have changed in the file, and apply only after a restart",
             ),
+            settings_refused: registrar.add("settings_refused", "1 while the configuration file holds what cannot be applied"),
+            settings_reloads: registrar.add("settings_reloads", "Changes of the configuration file that were applied or refused"),
             clock_lead: registrar.add(
                 "clock_lead_seconds",
                 "How far this clock is ahead of the nearest clock of another Peer",

@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio_util::sync::CancellationToken;
 
+use super::handler::Handler;
 use super::limits::Limits;
 use super::places::{Place, Places};
 use super::proxy_protocol::{self, Balancers};
@@ -15,6 +16,7 @@ use super::requests::Requests;
 use super::server::Server;
 use super::service::HttpService;
 use super::shutdown::Shutdown;
+use crate::pki::Live;
 use crate::pki::tls::ServerTls;
 use crate::standards::fsc::Domain;
 use crate::support::metrics::METRICS;
@@ -63,13 +65,15 @@ impl Listener {
     }
 
     /// Serves in the background until `shutdown`. What the listener itself refuses, it refuses as `domain`.
+    ///
+    /// Through the handler that it gives, the service and the limits can be replaced.
     pub(crate) fn serve(
         self,
         service: impl HttpService,
         domain: Domain,
         limits: Limits,
         shutdown: &Shutdown,
-    ) {
+    ) -> Live<Handler> {
         let Self {
             name,
             socket,
@@ -78,22 +82,17 @@ impl Listener {
         } = self;
         let has_tls = tls.is_some();
 
-        let requests = Requests::new(name, domain, service, limits);
-        let server = Arc::new(Server::new(name, tls, requests, limits));
-        let places = Places::new(name, limits.max_connections, shutdown.open.clone());
+        let handler = Live::new(Handler::new(service, limits));
+        let requests = Requests::new(name, domain, handler.clone());
+        let server = Arc::new(Server::new(name, tls, requests));
+        let places = Places::new(name, shutdown.open.clone());
 
         if let Ok(address) = socket.local_addr() {
             tracing::info!(listener = name, %address, tls = has_tls, "listening");
         }
-        let accepting = accept_connections(
-            socket,
-            server,
-            places,
-            balancers,
-            limits.handshake_timeout,
-            shutdown.clone(),
-        );
+        let accepting = accept_connections(socket, server, places, balancers, shutdown.clone());
         shutdown.open.spawn(accepting);
+        handler
     }
 }
 
@@ -102,7 +101,6 @@ async fn accept_connections(
     server: Arc<Server>,
     places: Places,
     balancers: Balancers,
-    header_deadline: Duration,
     shutdown: Shutdown,
 ) {
     let stop = shutdown.requested;
@@ -118,7 +116,8 @@ async fn accept_connections(
         };
 
         // Without a place the connection is dropped, which closes it.
-        let Some(place) = places.take() else {
+        let limits = server.limits();
+        let Some(place) = places.take(limits.max_connections) else {
             continue;
         };
 
@@ -129,7 +128,7 @@ async fn accept_connections(
                 server,
                 tcp,
                 from,
-                header_deadline,
+                limits.handshake_timeout,
                 place,
                 stop,
             ));

@@ -1,20 +1,18 @@
 //! Bounds and counts the open connections of one listener.
 
-use std::sync::Arc;
-
 use prometheus_client::metrics::gauge::Gauge;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::task::TaskTracker;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
+use super::seats::{Seat, Seats};
 use crate::support::metrics::METRICS;
 
 /// Connections beyond `max_connections` that are accepted only to be told so. Beyond these they are just closed.
 const MAX_TURNED_AWAY: usize = 256;
 
 pub(super) struct Places {
-    for_admitted: Arc<Semaphore>,
-    for_turned_away: Arc<Semaphore>,
+    for_admitted: Seats,
+    for_turned_away: Seats,
     gauge: Gauge,
     /// What a shutdown waits for.
     open: TaskTracker,
@@ -24,7 +22,7 @@ pub(super) struct Places {
 pub(super) struct Place {
     pub(super) admission: Admission,
     gauge: Gauge,
-    _permit: OwnedSemaphorePermit,
+    _seat: Seat,
     _open: TaskTrackerToken,
 }
 
@@ -36,32 +34,32 @@ pub(super) enum Admission {
 }
 
 impl Places {
-    pub(super) fn new(listener: &'static str, max_connections: usize, open: TaskTracker) -> Self {
+    pub(super) fn new(listener: &'static str, open: TaskTracker) -> Self {
         let labels = [("listener", listener)];
         Self {
-            for_admitted: Arc::new(Semaphore::new(max_connections)),
-            for_turned_away: Arc::new(Semaphore::new(MAX_TURNED_AWAY)),
+            for_admitted: Seats::default(),
+            for_turned_away: Seats::default(),
             gauge: METRICS.connections.get_or_create_owned(&labels),
             open,
         }
     }
 
     /// `None` if there is not even room to turn a connection away.
-    pub(super) fn take(&self) -> Option<Place> {
-        if let Ok(permit) = self.for_admitted.clone().try_acquire_owned() {
-            return Some(self.place(Admission::Admitted, permit));
+    pub(super) fn take(&self, max_connections: usize) -> Option<Place> {
+        if let Some(seat) = self.for_admitted.take(max_connections) {
+            return Some(self.place(Admission::Admitted, seat));
         }
 
-        let permit = self.for_turned_away.clone().try_acquire_owned().ok()?;
-        Some(self.place(Admission::TurnedAway, permit))
+        let seat = self.for_turned_away.take(MAX_TURNED_AWAY)?;
+        Some(self.place(Admission::TurnedAway, seat))
     }
 
-    fn place(&self, admission: Admission, permit: OwnedSemaphorePermit) -> Place {
+    fn place(&self, admission: Admission, seat: Seat) -> Place {
         self.gauge.inc();
         Place {
             admission,
             gauge: self.gauge.clone(),
-            _permit: permit,
+            _seat: seat,
             _open: self.open.token(),
         }
     }

@@ -1,40 +1,34 @@
 //! What every listener does around a request: check its bounds, say who sent it, and count and log a refusal.
 
-use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::extract::Request;
 use axum::response::Response;
 use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, ready};
+use futures_util::future::ready;
 use http::header::CONNECTION;
 use http::{HeaderValue, StatusCode, Version};
 use prometheus_client::metrics::counter::Counter;
-use tower::ServiceExt;
 
 use super::activity::Activity;
 use super::caller::Caller;
 use super::client_address::ClientAddress;
 use super::date;
+use super::handler::{Answer, Handler};
 use super::head_size::head_bytes;
 use super::limits::Limits;
 use super::log_limit::may_log;
 use super::places::Admission;
-use super::service::HttpService;
 use super::spelling::Spellings;
-use crate::pki::Verified;
+use crate::pki::{Live, Verified};
 use crate::standards::fsc::{Domain, ErrorCode, Refusal, Refused, header};
 use crate::support::metrics::METRICS;
-
-type Answer = BoxFuture<'static, Result<Response, Infallible>>;
 
 pub(super) struct Requests {
     listener: &'static str,
     domain: Domain,
-    /// Its type is erased, so that hyper's server is compiled once for all listeners.
-    service: Box<dyn Fn(Request) -> Answer + Send + Sync>,
-    limits: Limits,
+    handler: Live<Handler>,
     count: Counter,
 }
 
@@ -47,12 +41,7 @@ pub(super) struct Connection {
 }
 
 impl Requests {
-    pub(super) fn new(
-        listener: &'static str,
-        domain: Domain,
-        service: impl HttpService,
-        limits: Limits,
-    ) -> Self {
+    pub(super) fn new(listener: &'static str, domain: Domain, handler: Live<Handler>) -> Self {
         // An alert does not see a series rise from nothing, so this one starts at zero.
         let code = ErrorCode::TransactionLogWriteError.as_str();
         let labels = [("listener", listener), ("code", code)];
@@ -62,14 +51,18 @@ impl Requests {
         Self {
             listener,
             domain,
-            service: Box::new(move |request| service.clone().oneshot(request).boxed()),
-            limits,
+            handler,
             count: METRICS.requests.get_or_create_owned(&labels),
         }
     }
 
     pub(super) fn domain(&self) -> Domain {
         self.domain
+    }
+
+    /// Those of this moment.
+    pub(super) fn limits(&self) -> Limits {
+        self.handler.read(|handler| handler.limits)
     }
 
     pub(super) fn answer(
@@ -81,10 +74,12 @@ impl Requests {
         let unanswered = connection.activity.note_request(request.version());
         let has_capitals = request.version() < Version::HTTP_2;
 
-        let answer = match self.check_limits(connection, &request) {
-            Ok(()) => self.call_service(connection, request),
-            Err(refusal) => self.refuse_and_close(refusal),
-        };
+        let answer = self.handler.read(|handler| {
+            match Self::check_limits(&handler.limits, connection, &request) {
+                Ok(()) => Self::call_service(handler, connection, request),
+                Err(refusal) => self.refuse_and_close(refusal),
+            }
+        });
 
         let listener = self.listener;
         let ClientAddress(from) = connection.from;
@@ -105,16 +100,20 @@ impl Requests {
         })
     }
 
-    fn check_limits(&self, connection: &Connection, request: &Request) -> Result<(), Refusal> {
+    fn check_limits(
+        limits: &Limits,
+        connection: &Connection,
+        request: &Request,
+    ) -> Result<(), Refusal> {
         if connection.admission == Admission::TurnedAway {
-            let limit = self.limits.max_connections;
+            let limit = limits.max_connections;
             let message = format!(
                 "this listener is at its limit of {limit} connections (`limits.max_connections`)"
             );
             return Err(Refusal::new(ErrorCode::TooManyConnections, message));
         }
 
-        let limit = self.limits.max_header_bytes;
+        let limit = limits.max_header_bytes;
         if head_bytes(request) > limit {
             let message =
                 format!("the target and headers exceed {limit} bytes (`limits.max_header_bytes`)");
@@ -123,12 +122,12 @@ impl Requests {
         Ok(())
     }
 
-    fn call_service(&self, connection: &Connection, mut request: Request) -> Answer {
+    fn call_service(handler: &Handler, connection: &Connection, mut request: Request) -> Answer {
         request.extensions_mut().insert(connection.from);
         if let Some(caller) = &connection.caller {
             request.extensions_mut().insert(caller.clone());
         }
-        (self.service)(request)
+        (handler.service)(request)
     }
 
     fn refuse_and_close(&self, refusal: Refusal) -> Answer {

@@ -37,10 +37,8 @@ const LAST_CHANCE: Duration = Duration::from_secs(1);
 pub(super) struct Server {
     listener: &'static str,
     tls: Option<Tls>,
-    http1: http1::Builder,
-    http2: h2::server::Builder,
+    clients: Clients,
     requests: Requests,
-    limits: Limits,
 }
 
 struct Tls {
@@ -63,12 +61,7 @@ struct Session {
 }
 
 impl Server {
-    pub(super) fn new(
-        listener: &'static str,
-        tls: Option<ServerTls>,
-        requests: Requests,
-        limits: Limits,
-    ) -> Self {
+    pub(super) fn new(listener: &'static str, tls: Option<ServerTls>, requests: Requests) -> Self {
         let tls = tls.map(|settings| Tls {
             acceptor: settings.config(&[HTTP2, HTTP1]).into(),
             settings,
@@ -82,11 +75,13 @@ impl Server {
         Self {
             listener,
             tls,
-            http1: http1_builder(&limits),
-            http2: http2::server_builder(&limits, clients),
+            clients,
             requests,
-            limits,
         }
+    }
+
+    pub(super) fn limits(&self) -> Limits {
+        self.requests.limits()
     }
 
     pub(super) async fn serve_connection(
@@ -105,11 +100,11 @@ impl Server {
         };
 
         let connection = Connection::new(caller.clone(), ClientAddress(from), place.admission);
-        let mut io = Watched::new(io, caller, self.limits.idle_timeout, place)
+        let mut io = Watched::new(io, caller, self.limits().idle_timeout, place)
             .incoming(connection.activity.clone());
         let session = Session {
             connection,
-            first_request_by: Instant::now() + self.limits.header_timeout,
+            first_request_by: Instant::now() + self.limits().header_timeout,
             stop,
         };
 
@@ -128,7 +123,7 @@ impl Server {
                 .answer(&session.connection, request.map(Body::new));
             answer.map(Ok::<_, Infallible>)
         });
-        let http = self.http1.serve_connection(TokioIo::new(io), service);
+        let http = http1_builder(&self.limits()).serve_connection(TokioIo::new(io), service);
 
         let http = pin!(http.with_upgrades());
         let outcome = self.serve_to_the_end(http, |http| http.graceful_shutdown(), session);
@@ -139,7 +134,8 @@ impl Server {
 
     async fn serve_http2(&self, io: Watched, session: &Session) {
         let io = WithoutEmptyFrames::new(io, http2::PREFACE);
-        let Some(Ok(connection)) = session.unless_ended(self.http2.handshake(io)).await else {
+        let handshake = http2::server_builder(&self.limits(), self.clients).handshake(io);
+        let Some(Ok(connection)) = session.unless_ended(handshake).await else {
             return;
         };
 
@@ -167,13 +163,13 @@ impl Server {
         take_no_more_requests(http.as_mut());
         let has_ended = timeout(LAST_CHANCE, &mut http).await.is_ok();
         if !has_ended && session.connection.activity.has_had_request() {
-            let _ = timeout(self.limits.shutdown_timeout, http).await;
+            let _ = timeout(self.limits().shutdown_timeout, http).await;
         }
         None
     }
 
     async fn handshake_in_time(&self, tcp: TcpStream) -> io::Result<Established> {
-        match timeout(self.limits.handshake_timeout, self.handshake(tcp)).await {
+        match timeout(self.limits().handshake_timeout, self.handshake(tcp)).await {
             Ok(outcome) => outcome,
             Err(_) => Err(io::Error::other("over `limits.handshake_timeout`")),
         }

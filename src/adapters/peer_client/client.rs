@@ -9,8 +9,8 @@ use super::crls_on_demand::CrlsOnDemand;
 use super::manager::ManagerClient;
 use crate::adapters::net::Limits;
 use crate::adapters::proxy::{OutboundProxy, Protocol, Upstream};
-use crate::pki::LocalPeer;
 use crate::pki::tls::{ClientTls, ExpectedServer};
+use crate::pki::{Live, LocalPeer};
 use crate::standards::fsc::{Address, PeerId};
 
 /// The most Managers and Inways to which connections are kept.
@@ -20,7 +20,7 @@ const MAX_UPSTREAMS: usize = 4096;
 #[derive(Clone)]
 pub(crate) struct PeerClient {
     local: Arc<LocalPeer>,
-    limits: Limits,
+    limits: Live<Limits>,
     proxy: Option<OutboundProxy>,
     upstreams: Arc<Cache<UpstreamKey, Upstream>>,
     /// Only a command has this. Elsewhere a job fetches the revocation lists.
@@ -40,7 +40,7 @@ impl PeerClient {
     pub(crate) fn new(local: LocalPeer, limits: Limits, proxy: Option<OutboundProxy>) -> Self {
         Self {
             local: Arc::new(local),
-            limits,
+            limits: Live::new(limits),
             proxy,
             upstreams: Arc::new(Cache::new(MAX_UPSTREAMS)),
             crls: None,
@@ -52,7 +52,12 @@ impl PeerClient {
     }
 
     pub(crate) fn limits(&self) -> Limits {
-        self.limits
+        *self.limits.get()
+    }
+
+    /// Shared by the upstreams, so that new limits cost none of them its connections.
+    pub(crate) fn live_limits(&self) -> Live<Limits> {
+        self.limits.clone()
     }
 
     pub(crate) fn proxy(&self) -> Option<&OutboundProxy> {
@@ -102,7 +107,8 @@ impl PeerClient {
             };
             // Our own Manager and Inways are within the organisation.
             let proxy = self.proxy().filter(|_| *peer != self.local.id);
-            let upstream = Upstream::through(proxy, address.clone(), tls, protocol, self.limits);
+            let upstream =
+                Upstream::through(proxy, address.clone(), tls, protocol, self.live_limits());
             Ok::<_, Infallible>(upstream)
         });
         upstream

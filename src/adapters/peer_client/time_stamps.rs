@@ -34,7 +34,13 @@ impl TimeStampAuthority {
         let proxy = client.proxy();
 
         Self {
-            server: Upstream::through(proxy, url.clone(), tls, Protocol::Http1, client.limits()),
+            server: Upstream::through(
+                proxy,
+                url.clone(),
+                tls,
+                Protocol::Http1,
+                client.live_limits(),
+            ),
             forwarder: proxy
                 .filter(|proxy| proxy.is_way_to(url) && !url.is_tls())
                 .cloned(),

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use rustls::pki_types::ServerName;
 use tokio::net::TcpStream;
-use tokio::sync::OwnedSemaphorePermit;
 use tokio_rustls::TlsConnector;
 
 use super::http1::Http1Connection;
@@ -15,9 +14,9 @@ use super::liveness::Pings;
 use super::outbound::OutboundProxy;
 use super::protocol::Protocol;
 use super::tcp;
-use crate::adapters::net::{Io, Limits, Watched};
-use crate::pki::Verified;
+use crate::adapters::net::{Io, Limits, Seat, Watched};
 use crate::pki::tls::{ClientTls, ExpectedServer, HTTP1, HTTP2};
+use crate::pki::{Live, Verified};
 use crate::standards::fsc::Address;
 use crate::support::text::with_causes;
 
@@ -29,7 +28,7 @@ const NEVER_IDLE: Duration = Duration::from_secs(365 * 24 * 3600);
 pub(super) struct Dialer {
     pub(super) address: Address,
     pub(super) tls: ClientTls,
-    pub(super) limits: Limits,
+    pub(super) limits: Live<Limits>,
     pub(super) proxy: Option<OutboundProxy>,
 }
 
@@ -49,11 +48,7 @@ struct Transport {
 
 impl Dialer {
     /// `place` is kept for as long as the connection lives.
-    pub(super) async fn dial(
-        &self,
-        protocol: Protocol,
-        place: OwnedSemaphorePermit,
-    ) -> io::Result<Dialed> {
+    pub(super) async fn dial(&self, protocol: Protocol, place: Seat) -> io::Result<Dialed> {
         let tcp = match &self.proxy {
             Some(proxy) => proxy.tunnel(&self.address).await?,
             None => tcp::connect(&self.address).await?,
@@ -70,18 +65,17 @@ impl Dialer {
             }
         };
 
+        let limits = self.limits.get();
         if transport.chose_http2 || protocol == Protocol::Http2 {
             let io = Watched::new(transport.io, transport.server, NEVER_IDLE, place);
-            let started = Http2Connection::start(io, &self.limits, self.pings()).await;
+            let started = Http2Connection::start(io, &limits, self.pings()).await;
             let connection = started.map_err(|error| self.explain_early_end(error))?;
             return Ok(Dialed::Http2(connection));
         }
 
-        let idle_timeout = self.limits.idle_timeout + IDLE_MARGIN;
+        let idle_timeout = limits.idle_timeout + IDLE_MARGIN;
         let io = Watched::new(transport.io, transport.server, idle_timeout, place);
-        Ok(Dialed::Http1(
-            Http1Connection::start(io, &self.limits).await?,
-        ))
+        Ok(Dialed::Http1(Http1Connection::start(io, &limits).await?))
     }
 
     async fn start_tls(&self, tcp: TcpStream, protocol: Protocol) -> io::Result<Transport> {

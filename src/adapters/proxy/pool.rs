@@ -8,7 +8,6 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
 use tokio::time::{Instant, timeout};
 
 use super::dial::{Dialed, Dialer};
@@ -18,7 +17,7 @@ use super::http1::Http1Connection;
 use super::http2::{Http2Connection, Http2Lease};
 use super::protocol::Protocol;
 use super::sharing::Sharing;
-use crate::adapters::net::ClientAddress;
+use crate::adapters::net::{ClientAddress, Seats};
 use crate::support::text::with_causes;
 
 /// How long an unused connection is kept: shorter than our own listeners keep it, so that we are the ones to close.
@@ -33,8 +32,8 @@ pub(super) struct Pool {
     state: Mutex<State>,
     /// Held while dialling what may turn out to be HTTP/2, so that a burst of calls shares one connection.
     dialing: tokio::sync::Mutex<()>,
-    /// One for each connection that may be open.
-    places: Arc<Semaphore>,
+    /// One is taken for each open connection.
+    places: Seats,
 }
 
 #[derive(Default)]
@@ -78,12 +77,11 @@ enum Afterwards {
 
 impl Pool {
     pub(super) fn new(dialer: Dialer) -> Arc<Self> {
-        let places = Arc::new(Semaphore::new(dialer.limits.max_connections));
         Arc::new(Self {
             dialer,
             state: Mutex::default(),
             dialing: tokio::sync::Mutex::new(()),
-            places,
+            places: Seats::default(),
         })
     }
 
@@ -152,7 +150,7 @@ impl Pool {
         &self,
         connecting: impl Future<Output = Result<Connection, SendError>>,
     ) -> Result<Connection, SendError> {
-        let limit = self.dialer.limits.connect_timeout;
+        let limit = self.dialer.limits.get().connect_timeout;
         let outcome = timeout(limit, connecting).await;
         outcome.unwrap_or(Err(SendError::ConnectTimeout(limit)))
     }
@@ -193,8 +191,8 @@ impl Pool {
     }
 
     async fn dial(self: &Arc<Self>, protocol: Protocol) -> Result<Dialed, SendError> {
-        let Ok(place) = self.places.clone().try_acquire_owned() else {
-            let limit = self.dialer.limits.max_connections;
+        let limit = self.dialer.limits.get().max_connections;
+        let Some(place) = self.places.take(limit) else {
             return Err(SendError::TooManyConnections(limit));
         };
         let dialed = self.dialer.dial(protocol, place).await;
@@ -244,7 +242,7 @@ impl Pool {
 
     /// From then on new calls take a new connection, and so look the server's name up again.
     fn retires_at(&self, opened: Instant) -> Instant {
-        opened + self.dialer.limits.max_connection_age
+        opened + self.dialer.limits.read(|limits| limits.max_connection_age)
     }
 
     fn take_back(&self, connection: Http1Connection) {

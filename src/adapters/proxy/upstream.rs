@@ -22,6 +22,7 @@ use super::protocol::Protocol;
 use super::sharing::{Sharing, signs_in_connection};
 use super::upload::Upload;
 use crate::adapters::net::{Limits, Spellings};
+use crate::pki::Live;
 use crate::pki::tls::ClientTls;
 use crate::standards::fsc::Address;
 
@@ -85,7 +86,7 @@ impl Upstream {
         address: Address,
         tls: ClientTls,
         protocol: Protocol,
-        limits: Limits,
+        limits: impl Into<Live<Limits>>,
     ) -> Self {
         Self::through(None, address, tls, protocol, limits)
     }
@@ -96,14 +97,14 @@ impl Upstream {
         address: Address,
         tls: ClientTls,
         protocol: Protocol,
-        limits: Limits,
+        limits: impl Into<Live<Limits>>,
     ) -> Self {
         let origin = Origin::new(&address, address.authority().clone());
         let dialer = Dialer {
             proxy: proxy.filter(|proxy| proxy.is_way_to(&address)).cloned(),
             address,
             tls,
-            limits,
+            limits: limits.into(),
         };
 
         Self {
@@ -202,11 +203,12 @@ impl Upstream {
         reuse: Reuse,
     ) -> Result<Response, SendError> {
         let mut way = Way::of(request, protocol, reuse);
+        let limits = self.pool.dialer.limits.get();
         let mut outgoing = Outgoing {
             upload: Upload::take(request.body_mut()),
             request,
             origin: &self.origin,
-            limits: &self.pool.dialer.limits,
+            limits: &limits,
         };
         let mut body = outgoing.body().expect("nothing has been sent yet");
 

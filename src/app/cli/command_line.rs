@@ -24,6 +24,7 @@ pub(super) enum Command {
     Init(commands::Init),
     Check(commands::Check),
     Serve(commands::Serve),
+    Reload(commands::Reload),
     Migrate(commands::Migrate),
     Peer(commands::Peer),
     Service(commands::Service),
@@ -55,6 +56,7 @@ impl Command {
             Self::Init(command) => command.run(),
             Self::Check(command) => command.run().await,
             Self::Serve(command) => command.run().await,
+            Self::Reload(command) => command.run().await,
             Self::Migrate(command) => command.run().await,
             Self::Peer(command) => command.run().await,
             Self::Service(command) => command.run().await,
@@ -85,6 +87,7 @@ impl Command {
         matches!(
             self,
             Self::Check(_)
+                | Self::Reload(_)
                 | Self::Reconcile(_)
                 | Self::Findings(_)
                 | Self::Verify(_)

@@ -37,10 +37,11 @@ impl Config {
     pub(crate) fn parse(
         text: &str,
         path: &Path,
-        variables: Vec<(String, String)>,
+        mut variables: Vec<(String, String)>,
     ) -> Result<Self, ConfigError> {
+        variables.retain(|(name, _)| environment::is_setting(name));
         let text = with_plain_line_ends(text);
-        let overrides = Overrides::new(variables, text.len());
+        let overrides = Overrides::new(variables.clone(), text.len());
         let explainer = Explainer {
             path,
             text: &text,
@@ -56,6 +57,7 @@ impl Config {
         config.source = Source {
             path: path.to_owned(),
             text: text.clone(),
+            variables,
         };
 
         config.validate().map_err(|problem| ConfigError {

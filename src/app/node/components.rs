@@ -1,4 +1,4 @@
-//! The parts that several listeners and jobs share.
+//! The parts that several listeners and jobs share. They are made once, and outlast a reload.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,16 +7,20 @@ use anyhow::Context;
 use tokio::sync::Semaphore;
 
 use super::runtimes::Runtimes;
+use super::settings::services_of;
 use super::{ListenerFiles, role};
 use crate::adapters::store::{Log, Store};
 use crate::app::config::Config;
-use crate::listeners::admin::{self, Admin, Reconciler};
+use crate::listeners::admin::{self, Admin, Reconciler, Reloads, SettingsState};
+use crate::listeners::outway::Tokens;
 use crate::logic::audit::{Sealing, keep_for_ever};
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::DecisionLog;
+use crate::logic::gateway::{SignerSource, VerifyTokenLayer};
 use crate::logic::membership::GroupMember;
 use crate::logic::pdp::Pdp;
 use crate::logic::txlog::TransactionLog;
+use crate::pki::Live;
 use crate::standards::fsc::{Address, PeerId};
 
 pub(super) struct Components {
@@ -30,8 +34,10 @@ pub(super) struct Components {
     /// `None` without a `[pdp]`.
     pub(super) pdp: Option<Arc<Pdp>>,
     pub(super) reconciler: Arc<Reconciler>,
-    /// `None` without an `[admin]`.
-    pub(super) admin: Option<Arc<Admin>>,
+    /// `None` without an `[inway]`.
+    pub(super) verify_token: Option<VerifyTokenLayer>,
+    pub(super) tokens: Tokens,
+    pub(super) reloads: Reloads,
 }
 
 impl Components {
@@ -70,13 +76,23 @@ impl Components {
             client: member.client().clone(),
             negotiator: negotiator.clone(),
             contract_cache: contracts.clone(),
-            managers: configured_managers(config),
+            managers: Live::new(configured_managers(config)),
             expectations: config.reconcile.expectations(),
             schedule: config.reconcile.schedule(config.admin.as_ref()),
             permits: Semaphore::new(admin::RUNS_AT_ONCE),
         });
 
-        let mut components = Self {
+        let verify_token = config.inway.is_some().then(|| {
+            let signers = files.signers.clone();
+            let signers = signers.unwrap_or_else(|| SignerSource::Own(store.clone()));
+            VerifyTokenLayer::with_source(member, signers)
+        });
+        let reloads = Reloads::new(SettingsState {
+            services: services_of(config),
+            ..SettingsState::default()
+        });
+
+        Ok(Self {
             member: member.clone(),
             store,
             log,
@@ -85,13 +101,23 @@ impl Components {
             negotiator,
             pdp,
             reconciler,
-            admin: None,
-        };
-        components.admin = components.admin(config, files).map(Arc::new);
-        Ok(components)
+            verify_token,
+            tokens: Tokens::new(),
+            reloads,
+        })
     }
 
-    fn admin(&self, config: &Config, files: &ListenerFiles) -> Option<Admin> {
+    /// Gives these parts their share of a changed configuration. It cannot fail, for the listeners have changed already.
+    pub(super) fn reconfigure(&self, config: &Config) {
+        self.member.client().live_limits().set(config.limits);
+        self.reconciler.managers.set(configured_managers(config));
+        if let (Some(negotiator), Some(role)) = (&self.negotiator, role(config)) {
+            negotiator.set_role(role);
+        }
+    }
+
+    /// `None` without an `[admin]`.
+    pub(super) fn admin(&self, config: &Config, files: &ListenerFiles) -> Option<Admin> {
         let section = config.admin.as_ref()?;
         let admin_files = files.admin.as_ref()?;
 
@@ -104,6 +130,7 @@ impl Components {
             checkpoint_signer: self.sealing.signer().clone(),
             client: self.member.client().clone(),
             credentials: files.credentials.clone(),
+            reloads: self.reloads.clone(),
             retention: config.retention.clone(),
             seal_interval: config.seal.interval,
             reconciler: self.reconciler.clone(),

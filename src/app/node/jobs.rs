@@ -1,10 +1,10 @@
 //! Starts the background jobs that a configuration asks for.
 //!
 //! The jobs that an embedder needs too start with their public part: files and revocation lists with the
-//! `GroupMember`, seals with `Sealing`, and the token signers with the `VerifyTokenLayer`.
+//! `GroupMember`, seals with `Sealing`, and the token signers with the `VerifyTokenLayer`. The `Node`
+//! starts the job that applies changed settings.
 
 use super::components::Components;
-use super::running_settings::WatchSettings;
 use crate::adapters::peer_client::TimeStampAuthority;
 use crate::adapters::store::Log;
 use crate::app::config::Config;
@@ -29,7 +29,6 @@ pub(super) fn start(config: &Config, components: &Components) {
     let has_outway = config.outway.is_some();
     jobs.start(RememberRenewals::new(credential, store.clone(), has_outway));
     jobs.start(RefreshContracts::new(components.contracts.clone()));
-    jobs.start(WatchSettings::new(config));
     let journal = Journal::new(components.sealing.signer().clone());
     jobs.start(KeepJournal::new(journal));
 
@@ -66,7 +65,7 @@ pub(super) fn start(config: &Config, components: &Components) {
         negotiator.greet_partners();
     }
 
-    if components.admin.is_some() {
+    if config.admin.is_some() {
         jobs.start(CountCalls::new(store.clone(), interval));
     }
 
@@ -74,7 +73,7 @@ pub(super) fn start(config: &Config, components: &Components) {
     if let Some(schedule) = reconciler.schedule {
         jobs.start(ReconcileOnSchedule::new(reconciler.clone(), schedule));
     }
-    if components.admin.is_some() || reconciler.schedule.is_some() {
+    if config.admin.is_some() || reconciler.schedule.is_some() {
         let store = store.clone();
         jobs.start(ExportFindings { store, interval });
     }

@@ -1,4 +1,6 @@
 //! Reads every file that the listeners need. `kerfstok check` goes this far and no further.
+//!
+//! A reload reads them all again, so this must do nothing but read.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -80,7 +82,7 @@ fn offered_service(
         CredentialPaths::optional(&section.certificate, &section.key, &section.password_file);
     let tls = files.client_tls(setting, credential, &section.ca, section.url.is_tls())?;
 
-    let limits = files.config.limits;
+    let limits = files.client.live_limits();
     let mut upstream = Upstream::new(section.url.clone(), tls, section.protocol, limits)
         .with_spellings(Spellings::with(&section.header_spellings));
     if let Some(host) = &section.host {
@@ -123,7 +125,7 @@ fn pdp(files: &mut PeerFiles<'_>) -> Result<Option<Upstream>, FileError> {
         CredentialPaths::optional(&section.certificate, &section.key, &section.password_file);
     let tls = files.client_tls("pdp", credential, &section.ca, section.url.is_tls())?;
 
-    let limits = files.config.limits;
+    let limits = files.client.live_limits();
     let upstream = Upstream::new(section.url.clone(), tls, Protocol::Auto, limits);
     Ok(Some(upstream))
 }

@@ -1,4 +1,8 @@
-//! Starts each listener that has a section in the configuration.
+//! Starts each listener that has a section in the configuration, and gives it a new service when that changes.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Arc;
 
 use anyhow::Context;
 use axum::Router;
@@ -9,7 +13,7 @@ use super::ListenerFiles;
 use super::components::Components;
 use super::running_settings::RunningSettings;
 use super::runtimes::Runtimes;
-use crate::adapters::net::{HttpService, Listener, Shutdown};
+use crate::adapters::net::{Handler, HttpService, Listener, Shutdown};
 use crate::app::config::{Config, Listen, OutwaySection};
 use crate::listeners::manager::Manager;
 use crate::listeners::outway::Grants;
@@ -17,42 +21,84 @@ use crate::listeners::{
     admin, console, decision_api, inway, manager, monitoring, outway, txlog_api,
 };
 use crate::logic::decision_log::DecisionLog;
-use crate::logic::gateway::{GrantSettings, SignerSource, VerifyTokenLayer};
+use crate::logic::gateway::GrantSettings;
 use crate::logic::txlog::{InwayLayer, OutwayLayer};
+use crate::pki::Live;
 use crate::pki::tls::ServerTls;
 use crate::standards::fsc::Domain;
 
+/// The listeners that run.
+pub(super) struct Listeners {
+    components: Arc<Components>,
+    runtimes: Arc<Runtimes>,
+    shutdown: Shutdown,
+    running: HashMap<&'static str, Live<Handler>>,
+}
+
 struct Starter<'a> {
     config: &'a Config,
-    files: ListenerFiles,
+    files: &'a ListenerFiles,
     components: &'a Components,
     runtimes: &'a Runtimes,
     shutdown: &'a Shutdown,
+    running: RefCell<HashMap<&'static str, Live<Handler>>>,
+    /// For the listeners that ran already.
+    replacements: RefCell<HashMap<&'static str, Handler>>,
 }
 
-pub(super) fn start(
-    config: &Config,
-    files: ListenerFiles,
-    components: &Components,
-    runtimes: &Runtimes,
-    shutdown: &Shutdown,
-) -> anyhow::Result<()> {
-    let starter = Starter {
-        config,
-        files,
-        components,
-        runtimes,
-        shutdown,
-    };
+impl Listeners {
+    pub(super) fn start(
+        config: &Config,
+        files: &ListenerFiles,
+        components: Arc<Components>,
+        runtimes: Arc<Runtimes>,
+        shutdown: Shutdown,
+    ) -> anyhow::Result<Self> {
+        let mut listeners = Self {
+            components,
+            runtimes,
+            shutdown,
+            running: HashMap::new(),
+        };
+        let starter = listeners.starter(config, files);
 
-    starter.manager()?;
-    runtimes.calls.host(|| starter.inway())?;
-    runtimes.calls.host(|| starter.outway())?;
-    starter.txlog_api()?;
-    starter.decision_log()?;
-    starter.admin()?;
-    // Last, so that "ready" means that all the others listen.
-    starter.monitoring()
+        starter.manager()?;
+        starter.gateways()?;
+        starter.txlog_api()?;
+        starter.decision_log()?;
+        starter.admin()?;
+        // Last, so that "ready" means that all the others listen.
+        starter.monitoring()?;
+
+        listeners.running = starter.running.into_inner();
+        Ok(listeners)
+    }
+
+    /// Builds the gateways and the admin port anew, and gives every listener the new limits. An error changes none.
+    pub(super) fn reconfigure(&self, config: &Config, files: &ListenerFiles) -> anyhow::Result<()> {
+        let starter = self.starter(config, files);
+        starter.gateways()?;
+        starter.admin()?;
+
+        let mut replacements = starter.replacements.into_inner();
+        for (name, handler) in &self.running {
+            let replacement = replacements.remove(name);
+            handler.set(replacement.unwrap_or_else(|| handler.get().with_limits(config.limits)));
+        }
+        Ok(())
+    }
+
+    fn starter<'a>(&'a self, config: &'a Config, files: &'a ListenerFiles) -> Starter<'a> {
+        Starter {
+            config,
+            files,
+            components: &self.components,
+            runtimes: &self.runtimes,
+            shutdown: &self.shutdown,
+            running: RefCell::new(self.running.clone()),
+            replacements: RefCell::default(),
+        }
+    }
 }
 
 impl Starter<'_> {
@@ -74,18 +120,21 @@ impl Starter<'_> {
         self.serve("manager", section.listen, self.group_tls(), router)
     }
 
+    /// This runs at every reload too, so what must last, such as a job or a counter, belongs in the `Components`.
+    fn gateways(&self) -> anyhow::Result<()> {
+        self.runtimes.calls.host(|| self.inway())?;
+        self.runtimes.calls.host(|| self.outway())
+    }
+
     fn inway(&self) -> anyhow::Result<()> {
         let components = self.components;
-        let Some(section) = &self.config.inway else {
+        let (Some(section), Some(verify_token)) = (&self.config.inway, &components.verify_token)
+        else {
             return Ok(());
         };
 
-        let signers = match &self.files.signers {
-            Some(source) => source.clone(),
-            None => SignerSource::Own(components.store.clone()),
-        };
         let service = inway::service(
-            VerifyTokenLayer::with_source(&components.member, signers),
+            verify_token.clone(),
             components.contracts.clone(),
             InwayLayer::new(components.log.clone()).format(self.config.group.transaction_id),
             components.pdp.clone(),
@@ -126,6 +175,7 @@ impl Starter<'_> {
             section.protocol,
             self.components.contracts.clone(),
             self.components.member.clone(),
+            &self.components.tokens,
         )
     }
 
@@ -162,13 +212,13 @@ impl Starter<'_> {
         let (Some(section), Some(files), Some(state)) = (
             &self.config.admin,
             &self.files.admin,
-            &self.components.admin,
+            self.components.admin(self.config, self.files).map(Arc::new),
         ) else {
             return Ok(());
         };
 
         let api = admin::router(state.clone());
-        let console = console::router(state.clone());
+        let console = console::router(state);
         let both = Router::new().fallback(async move |request: Request| {
             let is_for_api = request.uri().path().starts_with("/v1/");
             let router = if is_for_api { api } else { console };
@@ -182,7 +232,8 @@ impl Starter<'_> {
             return Ok(());
         };
 
-        let settings = RunningSettings::router(self.config, &self.components.member.local().id);
+        let peer_id = self.components.member.local().id.clone();
+        let settings = RunningSettings::router(peer_id, self.components.reloads.clone());
         let router = monitoring::router(self.components.log.clone()).merge(settings);
         self.serve("monitoring", section.listen, None, router)
     }
@@ -191,7 +242,7 @@ impl Starter<'_> {
         Some(self.components.member.local().server_tls())
     }
 
-    /// `name` is that of the listener's section in the configuration.
+    /// `name` is that of the listener's section in the configuration. One that runs already only gets a replacement.
     fn serve(
         &self,
         name: &'static str,
@@ -199,6 +250,12 @@ impl Starter<'_> {
         tls: Option<ServerTls>,
         service: impl HttpService,
     ) -> anyhow::Result<()> {
+        if self.running.borrow().contains_key(name) {
+            let handler = Handler::new(service, self.config.limits);
+            self.replacements.borrow_mut().insert(name, handler);
+            return Ok(());
+        }
+
         // FSC's error form knows three components, so all that is not a gateway refuses as the Manager.
         let domain = match name {
             "inway" => Domain::Inway,
@@ -212,7 +269,8 @@ impl Starter<'_> {
         let listener = Listener::bind(name, address, tls)
             .with_context(|| format!("cannot listen on {address} (`{name}.listen`)"))?
             .behind(balancers.unwrap_or_default());
-        listener.serve(service, domain, self.config.limits, self.shutdown);
+        let handler = listener.serve(service, domain, self.config.limits, self.shutdown);
+        self.running.borrow_mut().insert(name, handler);
         Ok(())
     }
 }

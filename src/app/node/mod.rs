@@ -6,6 +6,7 @@ mod jobs;
 mod listener_files;
 mod listeners;
 mod peer_files;
+mod reload;
 mod running;
 mod running_settings;
 mod runtimes;

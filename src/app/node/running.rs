@@ -1,24 +1,27 @@
 //! The order in which a Peer starts and stops.
 
-use std::time::Duration;
+use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 
 use super::components::Components;
+use super::listeners::Listeners;
+use super::reload::{InForce, WatchSettings};
 use super::runtimes::Runtimes;
-use super::{ListenerFiles, PeerFiles, jobs, listeners, store_settings};
+use super::{ListenerFiles, PeerFiles, jobs, store_settings};
 use crate::adapters::net::Shutdown;
 use crate::adapters::store::Store;
 use crate::app::config::Config;
+use crate::listeners::admin::Reloads;
 use crate::logic::membership::{GroupMember, ShareCrls};
 use crate::pki::LocalPeer;
 
 pub(crate) struct Node {
     member: GroupMember,
     shutdown: Shutdown,
-    shutdown_timeout: Duration,
-    /// Their threads end when this is dropped.
-    _runtimes: Runtimes,
+    reloads: Reloads,
+    /// Their threads end when this is dropped, and the jobs have stopped.
+    _runtimes: Arc<Runtimes>,
 }
 
 impl Node {
@@ -39,26 +42,45 @@ impl Node {
         let share_crls = ShareCrls::open(trust, store.clone()).await;
         let member = GroupMember::start(peer_files.client, peer_files.watched).await;
         member.jobs().start(share_crls);
-        let runtimes = Runtimes::start(config)?;
+        let runtimes = Arc::new(Runtimes::start(config)?);
         let components =
             Components::start(config, &listener_files, &member, store, &runtimes).await?;
+        let components = Arc::new(components);
 
         let shutdown = Shutdown::default();
-        listeners::start(config, listener_files, &components, &runtimes, &shutdown)?;
+        let listeners = Listeners::start(
+            config,
+            &listener_files,
+            components.clone(),
+            runtimes.clone(),
+            shutdown.clone(),
+        )?;
         // Only now, for a Peer that gets our signature comes to our Manager for our keys.
         jobs::start(config, &components);
+
+        let reloads = components.reloads.clone();
+        let in_force = InForce::new(config, listener_files, components, listeners)?;
+        member
+            .jobs()
+            .start(WatchSettings::new(in_force, reloads.clone()));
 
         Ok(Self {
             member,
             shutdown,
-            shutdown_timeout: config.limits.shutdown_timeout,
+            reloads,
             _runtimes: runtimes,
         })
     }
 
+    /// Has the configuration file applied now, in the background.
+    pub(crate) fn reload(&self) {
+        self.reloads.ask();
+    }
+
     /// Stops accepting, and lets the calls in flight finish.
     pub(crate) async fn stop(self) {
-        let connections = self.shutdown.drain(self.shutdown_timeout).await;
+        let timeout = self.member.client().limits().shutdown_timeout;
+        let connections = self.shutdown.drain(timeout).await;
         // Last, because those calls still depend on current contracts and certificates.
         self.member.jobs().stop();
 

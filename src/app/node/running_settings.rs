@@ -1,6 +1,4 @@
-//! Settings are read once, at the start. This makes it known when the file has moved on since.
-//!
-//! The running process says so in its log and in a metric. A command asks it, through the monitoring listener.
+//! What a running `serve` says of its settings, on the monitoring listener, and how a command asks it.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::time::Duration;
@@ -11,17 +9,16 @@ use bytes::Bytes;
 use http::Request;
 use serde::{Deserialize, Serialize};
 
-use super::settings::role;
+use super::settings::services_of;
 use crate::adapters::proxy::{Protocol, Upstream};
-use crate::app::config::{Config, Source};
+use crate::app::config::Config;
+use crate::listeners::admin::Reloads;
 use crate::pki::tls::{ClientTls, ExpectedServer};
 use crate::standards::fsc::{PeerId, ServiceName};
-use crate::support::jobs::{Job, JobError, JobName, Round};
-use crate::support::metrics::METRICS;
 
 const PATH: &str = "/settings";
-const WATCH_INTERVAL: Duration = Duration::from_secs(1);
-const ANSWER_DEADLINE: Duration = Duration::from_secs(2);
+/// Longer than `serve` waits for a file to stop changing.
+const ANSWER_DEADLINE: Duration = Duration::from_secs(6);
 const MAX_ANSWER_BYTES: usize = 4 << 20;
 
 /// What a running process says of its settings. It holds names, and never a value.
@@ -29,35 +26,37 @@ const MAX_ANSWER_BYTES: usize = 4 << 20;
 pub(crate) struct RunningSettings {
     peer_id: PeerId,
     services: Vec<ServiceName>,
-    /// The keys that its file now has otherwise.
-    pub(crate) awaiting_restart: Vec<String>,
-}
-
-pub(super) struct WatchSettings {
-    source: Source,
-    last_reported: Vec<String>,
+    /// The keys that have changed in its file, and apply only after a restart.
+    awaiting_restart: Vec<String>,
+    /// Whether it has refused its file. The reason can quote that file, so it is not given here.
+    #[serde(default)]
+    refused: bool,
+    /// Whether its file keeps changing, so that the rest is about an earlier one.
+    #[serde(default)]
+    unsettled: bool,
 }
 
 impl RunningSettings {
-    pub(super) fn router(config: &Config, peer_id: &PeerId) -> Router {
-        let source = config.source.clone();
-        let at_start = Self {
-            peer_id: peer_id.clone(),
-            services: services_of(config),
-            awaiting_restart: Vec::new(),
-        };
-
+    pub(super) fn router(peer_id: PeerId, reloads: Reloads) -> Router {
         let answer = async move || {
-            let awaiting_restart = changed_keys(&source).await;
+            let current = reloads.current().await;
+            let unsettled = current.is_none();
+            let state = current.unwrap_or_else(|| reloads.latest());
+
             Json(Self {
-                awaiting_restart,
-                ..at_start
+                peer_id,
+                services: state.services,
+                awaiting_restart: state.awaiting_restart,
+                refused: state.refused.is_some(),
+                unsettled,
             })
         };
         Router::new().route(PATH, get(answer))
     }
 
     /// Asks the `serve` of this Peer on this machine. `None` if there is none, or it has no monitoring listener.
+    ///
+    /// If its file has just changed, it answers when it has applied or refused that.
     pub(crate) async fn ask(config: &Config, peer_id: &PeerId) -> Option<Self> {
         let mut address = config.monitoring.as_ref()?.listen.socket_address();
         if address.ip() == Ipv4Addr::UNSPECIFIED {
@@ -82,58 +81,30 @@ impl RunningSettings {
         (running.peer_id == *peer_id).then_some(running)
     }
 
+    /// Each way in which the running process differs from `config`, and what to do about it.
+    pub(crate) fn concerns(&self, config: &Config) -> Vec<String> {
+        let mut concerns = Vec::new();
+        if self.unsettled {
+            concerns.push("its file keeps changing, so it has not applied that yet".to_owned());
+        }
+        if self.refused {
+            let concern = "it has refused its file, and keeps the settings that it had; its process log says why";
+            concerns.push(concern.to_owned());
+        }
+        for name in self.missing_services(config) {
+            concerns.push(format!("it does not offer the Service {name} yet"));
+        }
+        if !self.awaiting_restart.is_empty() {
+            let keys = self.awaiting_restart.join(", ");
+            concerns.push(format!("restart it to apply what has changed: {keys}"));
+        }
+        concerns
+    }
+
     /// The Services that are in `config`, and that the running process does not offer.
     pub(crate) fn missing_services(&self, config: &Config) -> Vec<ServiceName> {
         let mut services = services_of(config);
         services.retain(|name| !self.services.contains(name));
         services
-    }
-}
-
-impl WatchSettings {
-    pub(super) fn new(config: &Config) -> Self {
-        Self {
-            source: config.source.clone(),
-            last_reported: Vec::new(),
-        }
-    }
-}
-
-impl Job for WatchSettings {
-    fn name(&self) -> JobName {
-        JobName::new("settings")
-    }
-
-    async fn round(&mut self) -> Result<Round, JobError> {
-        let changed = changed_keys(&self.source).await;
-        METRICS.settings_awaiting_restart.set(changed.len() as i64);
-
-        if changed != self.last_reported && !changed.is_empty() {
-            tracing::warn!(
-                "{} has changed, and a restart is needed to apply: {}",
-                self.source.path.display(),
-                changed.join(", ")
-            );
-        }
-        self.last_reported = changed;
-        Ok(Round::Succeeded)
-    }
-
-    async fn pause(&mut self) {
-        tokio::time::sleep(WATCH_INTERVAL).await;
-    }
-}
-
-async fn changed_keys(source: &Source) -> Vec<String> {
-    let source = source.clone();
-    let reading = tokio::task::spawn_blocking(move || source.changed_keys());
-    reading.await.unwrap_or_default()
-}
-
-fn services_of(config: &Config) -> Vec<ServiceName> {
-    match (role(config), &config.inway) {
-        (Some(role), _) => role.services.into_keys().collect(),
-        (None, Some(inway)) => inway.services.keys().cloned().collect(),
-        (None, None) => Vec::new(),
     }
 }

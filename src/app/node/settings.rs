@@ -13,6 +13,7 @@ use crate::app::config::{Config, Https};
 use crate::logic::contracts::{Directory, Offer, Role};
 use crate::pki::{FileError, read_secret};
 use crate::standards::adl::Redaction;
+use crate::standards::fsc::ServiceName;
 use crate::standards::fsc::contract::ServiceProtocol;
 use crate::support::text;
 
@@ -130,4 +131,13 @@ fn read_redaction_key(path: &Path) -> Result<Vec<u8>, FileError> {
         return Err(FileError::new(path, problem));
     }
     Ok(key)
+}
+
+/// The names of the Services that a configuration offers.
+pub(super) fn services_of(config: &Config) -> Vec<ServiceName> {
+    match (role(config), &config.inway) {
+        (Some(role), _) => role.services.into_keys().collect(),
+        (None, Some(inway)) => inway.services.keys().cloned().collect(),
+        (None, None) => Vec::new(),
+    }
 }

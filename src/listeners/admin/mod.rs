@@ -9,13 +9,16 @@ mod journal;
 mod logs;
 mod paged;
 mod reconciliations;
+mod reloads;
 mod router;
+mod settings;
 mod state;
 mod token;
 
 pub(crate) use reconciliations::{
     ExportFindings, RUNS_AT_ONCE, ReconcileOnSchedule, Reconciler, Schedule,
 };
+pub(crate) use reloads::{Reloads, SettingsState};
 pub(crate) use router::router;
 pub(crate) use state::Admin;
 pub(crate) use token::{AdminToken, Scope};

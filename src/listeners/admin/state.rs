@@ -6,6 +6,7 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 
 use super::reconciliations::Reconciler;
+use super::reloads::Reloads;
 use super::token::AdminToken;
 use crate::adapters::peer_client::{ManagerClient, PeerClient};
 use crate::adapters::store::Store;
@@ -25,6 +26,7 @@ pub(crate) struct Admin {
     pub(crate) checkpoint_signer: CheckpointSigner,
     pub(crate) client: PeerClient,
     pub(crate) credentials: Vec<CredentialInUse>,
+    pub(crate) reloads: Reloads,
     pub(crate) retention: Retention,
     pub(crate) seal_interval: Duration,
     pub(crate) reconciler: Arc<Reconciler>,

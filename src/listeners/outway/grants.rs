@@ -5,6 +5,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::Request;
@@ -13,6 +14,7 @@ use quick_cache::sync::Cache;
 use serde::Deserialize;
 
 use super::alias::Alias;
+use super::tokens::Tokens;
 use crate::adapters::proxy::Protocol;
 use crate::logic::contracts::{ContractCache, ContractSnapshot};
 use crate::logic::gateway::{Grant, GrantSettings};
@@ -23,8 +25,6 @@ use crate::standards::fsc::contract::{Connection, Contract, ContractState};
 use crate::standards::fsc::{self, ErrorCode, GrantHash, PeerId, Refusal, ServiceName, header};
 use crate::support::text::quoted;
 
-/// The most grants from contracts whose tokens are kept.
-const MAX_GRANTS_FROM_CONTRACTS: usize = 10_000;
 /// A contract gives way to its successor this long before its end, or a call at that moment would be refused.
 const HANDOVER_SECONDS: i64 = 5;
 /// The length of a Peer ID in Dutch government.
@@ -46,7 +46,7 @@ pub(crate) struct Grants {
     alias_targets: BTreeMap<Alias, AliasTarget>,
     contracts: ContractCache,
     /// The grants from contracts that have been used. Each holds its token.
-    from_contracts: Cache<GrantSettings, Grant>,
+    from_contracts: Arc<Cache<GrantSettings, Grant>>,
     /// For the Inways of grants from contracts.
     protocol: Protocol,
     member: GroupMember,
@@ -72,7 +72,9 @@ impl Grants {
         protocol: Protocol,
         contracts: ContractCache,
         member: GroupMember,
+        tokens: &Tokens,
     ) -> Self {
+        let grants = tokens.configure(configured.iter().map(|(settings, _)| settings), &member);
         let mut configured_by_hash = HashMap::new();
         let mut configured_by_alias = HashMap::new();
 
@@ -80,7 +82,7 @@ impl Grants {
             // A grant that is listed under several aliases still has one token.
             let grant = configured_by_hash
                 .entry(settings.hash.clone())
-                .or_insert_with(|| Grant::with_settings(&member, settings));
+                .or_insert_with(|| grants[&settings].clone());
             if let Some(alias) = alias {
                 configured_by_alias.insert(alias, grant.clone());
             }
@@ -91,7 +93,7 @@ impl Grants {
             configured_by_alias,
             alias_targets,
             contracts,
-            from_contracts: Cache::new(MAX_GRANTS_FROM_CONTRACTS),
+            from_contracts: tokens.from_contracts.clone(),
             protocol,
             member,
         }

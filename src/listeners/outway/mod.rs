@@ -3,11 +3,13 @@
 mod alias;
 mod grants;
 mod pick_grant;
+mod tokens;
 
 use std::sync::Arc;
 
 pub(crate) use alias::Alias;
 pub(crate) use grants::{AliasTarget, Grants};
+pub(crate) use tokens::Tokens;
 use tower::ServiceBuilder;
 use tower::util::option_layer;
 

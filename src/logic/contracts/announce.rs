@@ -4,8 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::watch;
+
 use super::directory::manager_unreachable;
 use super::negotiator::Negotiator;
+use super::role::Role;
 use crate::adapters::peer_client::ManagerClient;
 use crate::standards::fsc::{self, Refusal};
 use crate::support::jobs::{Job, JobError, JobName, Round};
@@ -19,6 +22,7 @@ const TASK: JobName = JobName::new("directory");
 /// Announces this Peer to its Directories, and learns from them which Peers have moved.
 pub(crate) struct VisitDirectories {
     negotiator: Negotiator,
+    new_managers: watch::Receiver<Arc<Role>>,
     /// The wait before the next round, if the last one failed.
     retry: Option<Duration>,
 }
@@ -26,6 +30,7 @@ pub(crate) struct VisitDirectories {
 impl VisitDirectories {
     pub(crate) fn new(negotiator: Negotiator) -> Self {
         Self {
+            new_managers: negotiator.new_managers(),
             negotiator,
             retry: None,
         }
@@ -64,13 +69,14 @@ impl Job for VisitDirectories {
     }
 
     async fn pause(&mut self) {
-        tokio::time::sleep(self.retry.unwrap_or(VISIT_INTERVAL)).await;
+        let wait = self.retry.unwrap_or(VISIT_INTERVAL);
+        let _ = tokio::time::timeout(wait, self.new_managers.changed()).await;
     }
 }
 
 impl Negotiator {
     async fn visit(&self, directory: &ManagerClient) -> Result<(), Refusal> {
-        let announced = directory.announce(&self.role.address).await;
+        let announced = directory.announce(&self.role().address).await;
         announced.map_err(manager_unreachable)?;
 
         // Only the Peers that we know already are brought up to date.
@@ -106,7 +112,7 @@ impl Negotiator {
                 continue;
             };
             let manager = self.client.manager(id, &partner.manager_address);
-            if let Err(error) = manager.announce(&self.role.address).await {
+            if let Err(error) = manager.announce(&self.role().address).await {
                 tracing::info!("could not announce this Peer: {error}");
             }
         }

@@ -83,10 +83,10 @@ impl Negotiator {
         // What only the other Peer knows is stood in for by ours, which is about as long.
         let local = self.client.local();
         let offer = self.offer(route.service_name()).filter(|_| we_provide);
-        let inway = offer.map_or(&self.role.address, |offer| &offer.inway);
+        let inway = offer.map_or_else(|| self.role().address.clone(), |offer| offer.inway);
         let credential = local.credential.get();
         let holder = &credential.certificate().thumbprint;
-        let claims = Claims::issue(route, &local.group, inway, holder, 0);
+        let claims = Claims::issue(route, &local.group, &inway, holder, 0);
 
         let payload = serde_json::to_vec(&claims).map_or(0, |json| json.len());
         let token = payload.div_ceil(3) * 4 + JWS_OVERHEAD_BYTES;
@@ -111,7 +111,7 @@ impl Negotiator {
 
         if let Grant::Publication(publication) = grant
             && publication.directory == *own
-            && !self.role.is_directory
+            && !self.role().is_directory
         {
             return Err(invalid_contract(format!("Peer {own} is not a Directory")));
         }

@@ -23,7 +23,7 @@ impl Negotiator {
         let own = KnownPeer {
             id: local.id.clone(),
             name: local.name.clone(),
-            manager_address: self.role.address.clone(),
+            manager_address: self.role().address.clone(),
         };
         self.store_if_changed(own).await
     }
@@ -208,10 +208,13 @@ impl Negotiator {
 
     /// The configured Directories, without this Peer if it is one itself.
     pub(super) fn other_directories(&self) -> impl Iterator<Item = ManagerClient> {
-        let configured = self.role.directories.iter();
-        configured
-            .filter(|directory| directory.peer_id != *self.own_id())
-            .map(|directory| self.client.manager(&directory.peer_id, &directory.address))
+        let mut managers = Vec::new();
+        for directory in &self.role().directories {
+            if directory.peer_id != *self.own_id() {
+                managers.push(self.client.manager(&directory.peer_id, &directory.address));
+            }
+        }
+        managers.into_iter()
     }
 }
 

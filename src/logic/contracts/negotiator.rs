@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 
 use super::cache::ContractCache;
 use super::role::{Offer, Role};
@@ -15,7 +15,7 @@ use crate::standards::fsc::{PeerId, ServiceName};
 /// This Peer as a party to contracts. Cheap to clone.
 #[derive(Clone)]
 pub(crate) struct Negotiator {
-    pub(super) role: Arc<Role>,
+    role: watch::Sender<Arc<Role>>,
     pub(super) client: PeerClient,
     pub(super) store: Store,
     pub(super) cache: ContractCache,
@@ -31,7 +31,7 @@ impl Negotiator {
         Self {
             journal: Journal::new(CheckpointSigner::new(store.clone(), client.local().clone())),
             actor: Actor::Serve,
-            role: Arc::new(role),
+            role: watch::Sender::new(Arc::new(role)),
             client,
             store,
             cache,
@@ -58,8 +58,26 @@ impl Negotiator {
         &self.cache
     }
 
-    pub(crate) fn offer(&self, service: &ServiceName) -> Option<&Offer> {
-        self.role.services.get(service)
+    pub(crate) fn offer(&self, service: &ServiceName) -> Option<Offer> {
+        self.role().services.get(service).cloned()
+    }
+
+    /// Replaces the role, for all clones.
+    pub(crate) fn set_role(&self, role: Role) {
+        self.role.send_if_modified(|current| {
+            let names_others = !current.names_same_managers(&role);
+            *current = Arc::new(role);
+            names_others
+        });
+    }
+
+    pub(super) fn role(&self) -> Arc<Role> {
+        self.role.borrow().clone()
+    }
+
+    /// Changes when the role names other Directories or Managers.
+    pub(super) fn new_managers(&self) -> watch::Receiver<Arc<Role>> {
+        self.role.subscribe()
     }
 
     pub(super) fn own_id(&self) -> &PeerId {

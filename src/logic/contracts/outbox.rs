@@ -169,7 +169,7 @@ impl Negotiator {
         let is_our_proposal =
             kind == SignatureType::Accept && snapshot.sender(contract) == Some(self.own_id());
 
-        let our_address = &self.role.address;
+        let our_address = &self.role().address;
         let content = &contract.content;
         let sent = if is_our_proposal && !contract.signatures.has_any_of(recipient) {
             match manager.submit(our_address, content, jws).await {

@@ -171,7 +171,7 @@ impl Negotiator {
             .other_directories()
             .map(|directory| directory.peer().clone())
             .collect();
-        if self.role.is_directory {
+        if self.role().is_directory {
             directories.push(self.own_id().clone());
         }
 

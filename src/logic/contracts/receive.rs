@@ -107,7 +107,7 @@ impl Negotiator {
 
     /// A Directory accepts a publication that asks nothing else of it, such as to believe in a delegator.
     pub(super) fn accepts_as_directory(&self, contract: &Contract) -> bool {
-        if !self.role.is_directory || !self.role.accepts_publications {
+        if !self.role().is_directory || !self.role().accepts_publications {
             return false;
         }
 

@@ -20,6 +20,7 @@ pub(crate) struct Role {
 }
 
 /// A Directory that the configuration names.
+#[derive(PartialEq)]
 pub(crate) struct Directory {
     pub(crate) peer_id: PeerId,
     /// Where its Manager is.
@@ -27,7 +28,16 @@ pub(crate) struct Directory {
 }
 
 /// A Service of this Peer.
+#[derive(Clone)]
 pub(crate) struct Offer {
     pub(crate) inway: Address,
     pub(crate) protocol: ServiceProtocol,
+}
+
+impl Role {
+    pub(super) fn names_same_managers(&self, other: &Self) -> bool {
+        self.directories == other.directories
+            && self.grant_managers == other.grant_managers
+            && self.other_managers == other.other_managers
+    }
 }

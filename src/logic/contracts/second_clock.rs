@@ -27,11 +27,8 @@ impl Negotiator {
         let known = snapshot
             .peers()
             .map(|peer| (&peer.id, &peer.manager_address));
-        let configured = self
-            .role
-            .grant_managers
-            .iter()
-            .chain(&self.role.other_managers);
+        let role = self.role();
+        let configured = role.grant_managers.iter().chain(&role.other_managers);
         for (id, address) in configured.chain(known) {
             if id != self.own_id() && managers.iter().all(|manager| manager.peer() != id) {
                 managers.push(self.client.manager(id, address));
@@ -82,7 +79,8 @@ impl Negotiator {
             return None;
         }
 
-        let directories = self.role.directories.iter().map(|one| &one.peer_id);
+        let role = self.role();
+        let directories = role.directories.iter().map(|one| &one.peer_id);
         let second_opinions = self.read_clocks(directories.collect()).await;
         if second_opinions.iter().any(bears_us_out) {
             return None;

@@ -91,6 +91,21 @@ impl ForwardToService {
         self
     }
 
+    /// Lets each Service that `is_unchanged` go on with the connections that it has in `earlier`.
+    pub(crate) fn keep_connections(
+        &mut self,
+        earlier: &Self,
+        is_unchanged: impl Fn(&ServiceName) -> bool,
+    ) {
+        for (name, service) in Arc::make_mut(&mut self.services) {
+            if let Some(before) = earlier.services.get(name)
+                && is_unchanged(name)
+            {
+                service.upstream = before.upstream.clone();
+            }
+        }
+    }
+
     pub(crate) fn offered(&self) -> impl Iterator<Item = (&ServiceName, &OfferedService)> {
         self.services.iter()
     }

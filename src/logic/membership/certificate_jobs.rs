@@ -33,8 +33,7 @@ pub(crate) struct CredentialInUse {
 
 /// Reads the files that have changed, and exports when each certificate and list expires.
 struct ReloadFiles {
-    reloader: Arc<Mutex<Reloader>>,
-    credentials: Vec<CredentialInUse>,
+    files: Arc<Mutex<WatchedFiles>>,
     trust: Trust,
     /// The lists that are in the metrics now, so that one that is gone can be taken out.
     exported_crls: Vec<CrlLabels>,
@@ -46,29 +45,44 @@ type CrlLabels = [(&'static str, String); 2];
 #[derive(Clone)]
 struct FetchCrls {
     trust: Trust,
-    limits: Limits,
+    limits: Live<Limits>,
     proxy: Option<OutboundProxy>,
 }
 
-pub(super) async fn start(client: &PeerClient, files: WatchedFiles, jobs: &Supervisor) {
+pub(super) async fn start(client: &PeerClient, files: Arc<Mutex<WatchedFiles>>, jobs: &Supervisor) {
     let trust = &client.local().trust;
 
     let fetch_crls = FetchCrls {
         trust: trust.clone(),
-        limits: client.limits(),
+        limits: client.live_limits(),
         proxy: client.proxy().cloned(),
     };
     let _ = tokio::time::timeout(FIRST_FETCH, fetch_crls.clone().fetch()).await;
     jobs.start(fetch_crls);
 
     let mut reload_files = ReloadFiles {
-        reloader: Arc::new(Mutex::new(files.reloader)),
-        credentials: files.credentials,
+        files,
         trust: trust.clone(),
         exported_crls: Vec::new(),
     };
     reload_files.export_expiry();
     jobs.start(reload_files);
+}
+
+impl WatchedFiles {
+    /// Watches the files of `newer` too. Its certificates are from now on all that are in use.
+    pub(super) fn adopt(&mut self, newer: Self) {
+        for CredentialInUse { setting, .. } in &self.credentials {
+            if newer.credentials.iter().all(|new| new.setting != *setting) {
+                METRICS
+                    .certificate_expiry
+                    .remove(&[("setting", label(setting))]);
+            }
+        }
+
+        self.reloader.adopt(newer.reloader);
+        self.credentials = newer.credentials;
+    }
 }
 
 impl Job for FetchCrls {
@@ -93,7 +107,8 @@ impl Job for FetchCrls {
 
 impl FetchCrls {
     async fn fetch(self) {
-        for failure in fetch_due_crls(&self.trust, self.limits, self.proxy.as_ref()).await {
+        let limits = *self.limits.get();
+        for failure in fetch_due_crls(&self.trust, limits, self.proxy.as_ref()).await {
             FETCH_CRLS.failed(failure);
         }
     }
@@ -105,8 +120,9 @@ impl Job for ReloadFiles {
     }
 
     async fn round(&mut self) -> Result<Round, JobError> {
-        let reloader = self.reloader.clone();
-        let all_loaded = match tokio::task::spawn_blocking(move || reloader.lock().reload()).await {
+        let files = self.files.clone();
+        let reload = move || files.lock().reloader.reload();
+        let all_loaded = match tokio::task::spawn_blocking(reload).await {
             Ok(all_loaded) => all_loaded,
             Err(error) => std::panic::resume_unwind(error.try_into_panic()?),
         };
@@ -125,7 +141,7 @@ impl ReloadFiles {
         for CredentialInUse {
             setting,
             credential,
-        } in &self.credentials
+        } in &self.files.lock().credentials
         {
             METRICS
                 .certificate_expiry

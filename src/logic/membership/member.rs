@@ -1,5 +1,8 @@
 //! The handle from which every part of a gateway takes its identity.
 
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 use rustls::pki_types::CertificateDer;
 
 use super::certificate_jobs::{self, WatchedFiles};
@@ -30,6 +33,7 @@ use crate::support::jobs::Supervisor;
 pub struct GroupMember {
     client: PeerClient,
     jobs: Supervisor,
+    files: Arc<Mutex<WatchedFiles>>,
 }
 
 impl GroupMember {
@@ -66,8 +70,18 @@ impl GroupMember {
     /// Starts to keep the files and the revocation lists current.
     pub(crate) async fn start(client: PeerClient, files: WatchedFiles) -> Self {
         let jobs = Supervisor::new();
-        certificate_jobs::start(&client, files, &jobs).await;
-        Self { client, jobs }
+        let files = Arc::new(Mutex::new(files));
+        certificate_jobs::start(&client, files.clone(), &jobs).await;
+        Self {
+            client,
+            jobs,
+            files,
+        }
+    }
+
+    /// Follows the files of changed settings. Those that nothing uses any more are let go of. This blocks.
+    pub(crate) fn follow(&self, files: WatchedFiles) {
+        self.files.lock().adopt(files);
     }
 
     pub(crate) fn local(&self) -> &LocalPeer {

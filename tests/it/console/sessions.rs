@@ -168,6 +168,21 @@ async fn a_session_ends_when_its_token_is_replaced(kind: Kind) {
     .await;
 }
 
+#[tokio::test]
+async fn a_session_ends_when_its_token_is_removed_and_outlasts_other_changes() {
+    let world = World::new().await;
+    let mut peer = start_console(&world, json!({})).await;
+    let session = Session::open(&peer).await;
+
+    for (removed_token, status) in [(1, 200), (0, 401)] {
+        let tokens = peer.settings["admin"]["tokens"].as_array_mut().unwrap();
+        tokens.remove(removed_token);
+        peer.run(&["reload"]).await.exits(0);
+
+        assert_eq!(session.overview(&peer).await.status, status);
+    }
+}
+
 /// A browser that has signed in with the token that has every scope.
 struct Session {
     cookies: String,

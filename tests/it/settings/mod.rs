@@ -2,4 +2,5 @@
 
 mod overwriting;
 mod postgres;
+mod reloading;
 mod running;

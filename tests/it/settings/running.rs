@@ -19,16 +19,21 @@ async fn a_near_miss_of_a_variable_stops_a_command_before_it_makes_another_datab
 }
 
 #[tokio::test]
-async fn a_service_that_is_added_after_the_start_is_reported_until_the_restart() {
+async fn a_service_behind_a_new_inway_is_reported_until_the_restart() {
     let world = World::new().await;
     let directory = world.directory(json!({})).await;
-    let settings = world.provider_settings();
+    let settings = json!({"manager": {"services": {"parking": "https://localhost:1"}}});
     let mut provider = world.member(&world.provider, &directory, settings).await;
     let proposal = content(&[world.connection(json!({}))], json!({}));
     let consumer = Party::new(&world.consumer).await;
     consumer.submit(&provider, &proposal).await;
 
-    provider.settings["inway"]["services"]["late"] = json!({"url": world.service.http()});
+    let port = free_port();
+    provider.settings["inway"] = json!({
+        "listen": format!("127.0.0.1:{port}"),
+        "address": format!("https://localhost:{port}"),
+        "services": {"late": {"url": world.service.http()}},
+    });
     let published = provider.run(&["service", "publish", "late"]).await;
     let accepted = provider
         .run(&["contract", "accept", &content_hash(&proposal)])
@@ -36,12 +41,10 @@ async fn a_service_that_is_added_after_the_start_is_reported_until_the_restart()
     let checked = provider.run(&["check"]).await;
 
     for said in [published.exits(0).stderr, accepted.exits(0).stderr] {
-        assert_contains(&said, "Service late fail until you restart");
+        assert_contains(&said, "Service late fail, for `serve` does not offer it");
     }
     assert_contains(&checked.stdout, "does not offer the Service late");
-    provider
-        .await_output("needed to apply: inway.services.late")
-        .await;
+    provider.await_output("needed to apply: inway").await;
     assert_eq!(provider.metric("settings_awaiting_restart").await, 1.0);
 
     provider.kill();

@@ -284,7 +284,7 @@ impl Peer {
         self.records(&self.identity, "").await
     }
 
-    fn write_settings(&self) {
+    pub(crate) fn write_settings(&self) {
         let path = self.path("kerfstok.toml");
         let text = toml::to_string(&self.settings).unwrap();
 

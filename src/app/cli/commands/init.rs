@@ -88,7 +88,7 @@ impl Init {
         ensure!(
             self.force || !path.exists(),
             "{} exists. To offer a Service, add [inway.services.NAME] with its `url` to that file, \
-             and restart `serve`. --force starts afresh, without any of its settings",
+             which `serve` applies while it runs. --force starts afresh, without any of its settings",
             path.display()
         );
         // Only to refuse a bad URL before anything is written.

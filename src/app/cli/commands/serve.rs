@@ -10,6 +10,8 @@ use crate::app::cli::signals::StopSignals;
 use crate::app::node::Node;
 
 /// Run the listeners that the configuration has sections for
+///
+/// It applies changes of the file while it runs, and at once on SIGHUP.
 #[derive(Args)]
 #[command(after_help = "Example:\n  kerfstok serve --config /etc/kerfstok/kerfstok.toml")]
 pub(crate) struct Serve {
@@ -25,8 +27,8 @@ impl Serve {
             tracing::warn!("cannot raise the limit on open files: {error}");
         }
 
-        // Tools send SIGHUP after renewing a certificate. Files are reloaded anyway, so it is caught and ignored.
-        let _hangup = signal(SignalKind::hangup())?;
+        // Before the start, so that a SIGHUP meanwhile does not end the process.
+        let mut hangup = signal(SignalKind::hangup())?;
         let mut stop_signals = StopSignals::listen()?;
 
         let node = tokio::select! {
@@ -34,7 +36,13 @@ impl Serve {
             () = stop_signals.next() => return Ok(Verdict::AllIsWell),
         };
 
-        stop_signals.next().await;
+        loop {
+            tokio::select! {
+                _ = hangup.recv() => node.reload(),
+                () = stop_signals.next() => break,
+            }
+        }
+
         tracing::info!("stopping: calls in flight may finish");
         tokio::select! {
             () = node.stop() => {}

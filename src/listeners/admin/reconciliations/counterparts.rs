@@ -28,14 +28,14 @@ impl Reconciler {
             }
         }
 
-        peers.extend(self.managers.keys().cloned());
+        peers.extend(self.managers.get().keys().cloned());
         peers.remove(own_id);
         Ok(peers)
     }
 
     /// A Peer's Manager, where the configuration says that it is, or else where our own Manager knows it to be.
     pub(crate) async fn manager_of(&self, peer: &PeerId) -> Result<ManagerClient, Refusal> {
-        if let Some(address) = self.managers.get(peer) {
+        if let Some(address) = self.managers.get().get(peer) {
             return Ok(self.client.manager(peer, address));
         }
 

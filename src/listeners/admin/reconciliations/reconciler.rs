@@ -9,6 +9,7 @@ use crate::adapters::peer_client::PeerClient;
 use crate::adapters::store::Store;
 use crate::logic::audit::reconcile::Expectations;
 use crate::logic::contracts::{ContractCache, Negotiator};
+use crate::pki::Live;
 use crate::standards::fsc::{Address, PeerId};
 
 pub(crate) struct Reconciler {
@@ -18,7 +19,7 @@ pub(crate) struct Reconciler {
     pub(crate) negotiator: Option<Negotiator>,
     pub(crate) contract_cache: ContractCache,
     /// The other Peers' Managers that the configuration names.
-    pub(crate) managers: HashMap<PeerId, Address>,
+    pub(crate) managers: Live<HashMap<PeerId, Address>>,
     pub(crate) expectations: Expectations,
     /// `None` if reconciliations run only on request.
     pub(crate) schedule: Option<Schedule>,

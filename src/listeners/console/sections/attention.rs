@@ -61,6 +61,13 @@ enum Item<'a> {
         run_id: i64,
         peer: PeerId,
     },
+    SettingsRefused {
+        /// `None` if the visitor may not see it, for it can quote the file.
+        why: Option<String>,
+    },
+    RestartNeeded {
+        keys: String,
+    },
     CertificateExpiring {
         setting: &'a str,
         not_after: i64,
@@ -99,6 +106,7 @@ impl<'a> Attention<'a> {
         if visit.may(Scope::Records) {
             attention.add_reconciliations().await?;
         }
+        attention.add_settings();
         attention.add_certificates(now);
         if visit.can_see_contracts() {
             attention.add_revoked_signers().await?;
@@ -169,6 +177,19 @@ impl<'a> Attention<'a> {
 
         self.add_first_few(serious_first, "/reconciliations");
         Ok(())
+    }
+
+    fn add_settings(&mut self) {
+        let settings = self.visit.admin.reloads.latest();
+
+        if let Some(why) = settings.refused {
+            let why = self.visit.may(Scope::Contracts).then_some(why);
+            self.items.push(Item::SettingsRefused { why });
+        }
+        if !settings.awaiting_restart.is_empty() {
+            let keys = settings.awaiting_restart.join(", ");
+            self.items.push(Item::RestartNeeded { keys });
+        }
     }
 
     fn add_certificates(&mut self, now: i64) {

@@ -79,7 +79,8 @@ impl Negotiator {
         let id = &partner.id;
         let snapshot = self.cache.current().await?;
 
-        let mut directories = self.role.directories.iter();
+        let role = self.role();
+        let mut directories = role.directories.iter();
         let as_directory = directories.find(|directory| directory.peer_id == *id);
 
         let mut addresses = Vec::new();

@@ -1,6 +1,7 @@
 //! Finds the Peers that may hold a contract with us, also those that a backup did not know yet.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::watch;
@@ -8,6 +9,7 @@ use tokio::sync::watch;
 use crate::adapters::store::{AT_ONCE, Partner, StoreError};
 use crate::logic::contracts::backoff::seconds_until_retry;
 use crate::logic::contracts::negotiator::Negotiator;
+use crate::logic::contracts::role::Role;
 use crate::standards::fsc::contract::Contract;
 use crate::standards::fsc::{self, Address, PeerId};
 use crate::support::jobs::{Job, JobError, JobName, Round};
@@ -22,10 +24,12 @@ const NEW_GRANT_DELAY_SECONDS: i64 = 60;
 
 type PartnersById = BTreeMap<PeerId, Partner>;
 
-/// Fills the list of Peers to ask: at the start, when the database has gone back, and every hour.
+/// Fills the list of Peers to ask: at the start, when the database has gone back, when the settings name
+/// other Managers, and every hour.
 pub(crate) struct FindPartners {
     negotiator: Negotiator,
     setbacks: watch::Receiver<()>,
+    new_managers: watch::Receiver<Arc<Role>>,
     /// The rounds in a row that were not complete.
     failures: i64,
 }
@@ -34,6 +38,7 @@ impl FindPartners {
     pub(crate) fn new(negotiator: Negotiator) -> Self {
         Self {
             setbacks: negotiator.cache.setbacks(),
+            new_managers: negotiator.new_managers(),
             negotiator,
             failures: 0,
         }
@@ -61,7 +66,11 @@ impl Job for FindPartners {
             failures => seconds_until_retry(failures - 1, LONGEST_RETRY_SECONDS),
         };
         let wait = Duration::from_secs(seconds.unsigned_abs());
-        let _ = tokio::time::timeout(wait, self.setbacks.changed()).await;
+        tokio::select! {
+            () = tokio::time::sleep(wait) => {}
+            _ = self.setbacks.changed() => {}
+            _ = self.new_managers.changed() => {}
+        }
     }
 }
 
@@ -110,17 +119,17 @@ impl Negotiator {
         let snapshot = self.cache.current().await?;
         let mut found = PartnersById::new();
 
-        for (id, address) in &self.role.grant_managers {
+        for (id, address) in &self.role().grant_managers {
             let partner = entry(&mut found, id);
             partner.listed_address = Some(address.clone());
             partner.due = fsc::now() + NEW_GRANT_DELAY_SECONDS;
         }
-        for (id, address) in &self.role.other_managers {
+        for (id, address) in &self.role().other_managers {
             let partner = entry(&mut found, id);
             partner.listed_address = Some(address.clone());
             partner.due = AT_ONCE;
         }
-        for directory in &self.role.directories {
+        for directory in &self.role().directories {
             entry(&mut found, &directory.peer_id).due = AT_ONCE;
         }
         for peer in snapshot.peers() {
@@ -198,7 +207,7 @@ impl Negotiator {
         };
 
         // To a Directory, each Peer announces itself every few minutes, which is no news.
-        let is_routine = self.role.is_directory && known.heard;
+        let is_routine = self.role().is_directory && known.heard;
         if !is_routine {
             self.make_due(&known).await?;
         }

@@ -142,7 +142,7 @@ impl Negotiator {
             );
         }
 
-        if self.role.is_directory {
+        if self.role().is_directory {
             let snapshot = self.cache.current().await?;
             let contract = snapshot.contract(&content.hash);
             if contract.is_some_and(|contract| self.accepts_as_directory(contract)) {

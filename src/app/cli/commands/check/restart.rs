@@ -10,24 +10,11 @@ pub(super) async fn check(files: &PeerFiles<'_>, report: &mut Report) {
         return;
     };
 
-    let missing = running.missing_services(files.config);
-    for name in &missing {
-        report.warn(
-            SERVE,
-            format!("it does not offer the Service {name} yet; restart it"),
-        );
+    let concerns = running.concerns(files.config);
+    if concerns.is_empty() {
+        report.ok(SERVE, "it runs, and has applied all of its file");
     }
-
-    if !running.awaiting_restart.is_empty() {
-        let changed = running.awaiting_restart.join(", ");
-        report.warn(
-            SERVE,
-            format!("restart it to apply what has changed: {changed}"),
-        );
-    } else if missing.is_empty() {
-        report.ok(
-            SERVE,
-            "it runs, and its file has not changed since it started",
-        );
+    for concern in concerns {
+        report.warn(SERVE, concern);
     }
 }

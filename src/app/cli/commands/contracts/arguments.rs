@@ -29,21 +29,14 @@ impl CommonArguments {
         open::negotiator(&files).await
     }
 
-    /// For a command that promises a Service to others. It reads the file as it is now, and `serve` as it was then.
+    /// For a command that promises a Service to others. `serve` may have refused the file that has it.
     pub(super) async fn warn_of_services_not_served(&self) -> anyhow::Result<()> {
         let config = self.config.load()?;
-        if config.monitoring.is_none() && config.inway.is_some() {
-            eprintln!(
-                "A Service that was added after `serve` started needs a restart. \
-                 With [monitoring], this command would know whether there is one."
-            );
-        }
-
         let files = PeerFiles::load(&config)?;
         if let Some(running) = RunningSettings::ask(&config, &files.client.local().id).await {
             for name in running.missing_services(&config) {
                 tracing::warn!(
-                    "calls to the Service {name} fail until you restart `serve`, which started without it"
+                    "calls to the Service {name} fail, for `serve` does not offer it yet; `kerfstok check` says why"
                 );
             }
         }
