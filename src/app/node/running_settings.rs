@@ -10,6 +10,7 @@ use http::Request;
 use serde::{Deserialize, Serialize};
 
 use super::settings::services_of;
+use crate::adapters::net::Limits;
 use crate::adapters::proxy::{Protocol, Upstream};
 use crate::app::config::Config;
 use crate::listeners::admin::Reloads;
@@ -70,7 +71,8 @@ impl RunningSettings {
             credential: None,
         };
         let origin = format!("http://{address}").parse().ok()?;
-        let listener = Upstream::new(origin, unused_tls, Protocol::Http1, config.limits);
+        // Not the configured limits: a short `response_timeout` would cut off the wait for the verdict.
+        let listener = Upstream::new(origin, unused_tls, Protocol::Http1, Limits::default());
 
         let request = Request::get(PATH).body(Bytes::new()).ok()?;
         let response = listener

@@ -1,5 +1,6 @@
 //! A changed file is applied to a running `serve`, whole or not at all, and no call notices.
 
+use std::cell::Cell;
 use std::os::unix::fs::symlink;
 
 use axum::extract::Request;
@@ -119,6 +120,36 @@ async fn what_is_unchanged_keeps_its_token_and_its_connections() {
     let asked = chain.manager.seen();
     let tokens = asked.iter().filter(|seen| seen.target.contains("token"));
     assert_eq!(tokens.count(), 1);
+}
+
+#[tokio::test]
+async fn no_call_fails_while_its_service_is_replaced_again_and_again() {
+    let world = World::new().await;
+    let inway = world.admin_settings(json!({}));
+    let mut chain = world.chain_with(json!({}), inway).await;
+    let is_done = Cell::new(false);
+
+    let calling = (0..4).map(async |_| {
+        while !is_done.get() {
+            chain.consumer.call("/").send().await.ok();
+        }
+    });
+    let reloading = async {
+        for round in 0..30 {
+            let host = format!("round-{round}.example");
+            chain.provider.settings["inway"]["services"]["parking"]["host"] = host.into();
+            chain.provider.write_settings();
+
+            let call = admin(&chain.provider, "/v1/settings/reload").method("POST");
+            call.send().await.ok();
+        }
+        is_done.set(true);
+    };
+    tokio::join!(join_all(calling), reloading);
+
+    chain.consumer.call("/").send().await.ok();
+    assert_eq!(world.service.last().header("host"), "round-29.example");
+    assert_eq!(chain.provider.metric(APPLIED).await, 30.0);
 }
 
 #[tokio::test]
