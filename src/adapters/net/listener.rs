@@ -9,6 +9,7 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio_util::sync::CancellationToken;
 
 use super::early_refusal::OnEarlyRefusal;
+use super::handler::Handler;
 use super::limits::Limits;
 use super::places::{Place, Places};
 use super::proxy_protocol::{self, Balancers};
@@ -16,6 +17,7 @@ use super::requests::Requests;
 use super::server::Server;
 use super::service::HttpService;
 use super::shutdown::Shutdown;
+use crate::pki::Live;
 use crate::pki::tls::ServerTls;
 use crate::standards::fsc::Domain;
 use crate::support::metrics::METRICS;
@@ -74,13 +76,15 @@ impl Listener {
     }
 
     /// Serves in the background until `shutdown`. What the listener itself refuses, it refuses as `domain`.
+    ///
+    /// Through the handler that it gives, the service and the limits can be replaced.
     pub(crate) fn serve(
         self,
         service: impl HttpService,
         domain: Domain,
         limits: Limits,
         shutdown: &Shutdown,
-    ) {
+    ) -> Live<Handler> {
         let Self {
             name,
             socket,
@@ -90,22 +94,17 @@ impl Listener {
         } = self;
         let has_tls = tls.is_some();
 
-        let requests = Requests::new(name, domain, service, limits, on_early_refusal);
-        let server = Arc::new(Server::new(name, tls, requests, limits));
-        let places = Places::new(name, limits.max_connections, shutdown.open.clone());
+        let handler = Live::new(Handler::new(service, limits));
+        let requests = Requests::new(name, domain, handler.clone(), on_early_refusal);
+        let server = Arc::new(Server::new(name, tls, requests));
+        let places = Places::new(name, shutdown.open.clone());
 
         if let Ok(address) = socket.local_addr() {
             tracing::info!(listener = name, %address, tls = has_tls, "listening");
         }
-        let accepting = accept_connections(
-            socket,
-            server,
-            places,
-            balancers,
-            limits.handshake_timeout,
-            shutdown.clone(),
-        );
+        let accepting = accept_connections(socket, server, places, balancers, shutdown.clone());
         shutdown.open.spawn(accepting);
+        handler
     }
 }
 
@@ -114,7 +113,6 @@ async fn accept_connections(
     server: Arc<Server>,
     places: Places,
     balancers: Balancers,
-    header_deadline: Duration,
     shutdown: Shutdown,
 ) {
     let stop = shutdown.requested;
@@ -130,7 +128,8 @@ async fn accept_connections(
         };
 
         // Without a place the connection is dropped, which closes it.
-        let Some(place) = places.take() else {
+        let limits = server.limits();
+        let Some(place) = places.take(limits.max_connections) else {
             continue;
         };
 
@@ -141,7 +140,7 @@ async fn accept_connections(
                 server,
                 tcp,
                 from,
-                header_deadline,
+                limits.handshake_timeout,
                 place,
                 stop,
             ));

@@ -1,41 +1,35 @@
 //! What every listener does around a request: check its bounds, say who sent it, and count and log a refusal.
 
-use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::extract::Request;
 use axum::response::Response;
 use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, ready};
+use futures_util::future::ready;
 use http::header::CONNECTION;
 use http::{HeaderMap, HeaderValue, StatusCode, Version};
 use prometheus_client::metrics::counter::Counter;
-use tower::ServiceExt;
 
 use super::activity::Activity;
 use super::caller::Caller;
 use super::client_address::ClientAddress;
 use super::date;
 use super::early_refusal::{EarlyRefusal, OnEarlyRefusal};
+use super::handler::{Answer, Handler};
 use super::head_size::head_bytes;
 use super::limits::Limits;
 use super::log_limit::may_log;
 use super::places::Admission;
-use super::service::HttpService;
 use super::spelling::Spellings;
-use crate::pki::Verified;
+use crate::pki::{Live, Verified};
 use crate::standards::fsc::{Domain, ErrorCode, Refusal, Refused, header};
 use crate::support::metrics::METRICS;
-
-type Answer = BoxFuture<'static, Result<Response, Infallible>>;
 
 pub(super) struct Requests {
     listener: &'static str,
     domain: Domain,
-    /// Its type is erased, so that hyper's server is compiled once for all listeners.
-    service: Box<dyn Fn(Request) -> Answer + Send + Sync>,
-    limits: Limits,
+    handler: Live<Handler>,
     count: Counter,
     on_early_refusal: Option<OnEarlyRefusal>,
 }
@@ -52,8 +46,7 @@ impl Requests {
     pub(super) fn new(
         listener: &'static str,
         domain: Domain,
-        service: impl HttpService,
-        limits: Limits,
+        handler: Live<Handler>,
         on_early_refusal: Option<OnEarlyRefusal>,
     ) -> Self {
         // An alert does not see a series rise from nothing, so this one starts at zero.
@@ -65,8 +58,7 @@ impl Requests {
         Self {
             listener,
             domain,
-            service: Box::new(move |request| service.clone().oneshot(request).boxed()),
-            limits,
+            handler,
             count: METRICS.requests.get_or_create_owned(&labels),
             on_early_refusal,
         }
@@ -74,6 +66,11 @@ impl Requests {
 
     pub(super) fn domain(&self) -> Domain {
         self.domain
+    }
+
+    /// Those of this moment.
+    pub(super) fn limits(&self) -> Limits {
+        self.handler.read(|handler| handler.limits)
     }
 
     pub(super) fn answer(
@@ -85,17 +82,19 @@ impl Requests {
         let unanswered = connection.activity.note_request(request.version());
         let has_capitals = request.version() < Version::HTTP_2;
 
-        let answer = match self.check_limits(connection, &request) {
-            Ok(()) => self.call_service(connection, request),
-            Err(refusal) => {
-                self.report_early_refusal(
-                    connection,
-                    Some(request.headers()),
-                    Some(refusal.code()),
-                );
-                self.refuse_and_close(refusal)
+        let answer = self.handler.read(|handler| {
+            match Self::check_limits(&handler.limits, connection, &request) {
+                Ok(()) => Self::call_service(handler, connection, request),
+                Err(refusal) => {
+                    self.report_early_refusal(
+                        connection,
+                        Some(request.headers()),
+                        Some(refusal.code()),
+                    );
+                    self.refuse_and_close(refusal)
+                }
             }
-        };
+        });
 
         let listener = self.listener;
         let ClientAddress(from) = connection.from;
@@ -133,16 +132,20 @@ impl Requests {
         }
     }
 
-    fn check_limits(&self, connection: &Connection, request: &Request) -> Result<(), Refusal> {
+    fn check_limits(
+        limits: &Limits,
+        connection: &Connection,
+        request: &Request,
+    ) -> Result<(), Refusal> {
         if connection.admission == Admission::TurnedAway {
-            let limit = self.limits.max_connections;
+            let limit = limits.max_connections;
             let message = format!(
                 "this listener is at its limit of {limit} connections (`limits.max_connections`)"
             );
             return Err(Refusal::new(ErrorCode::TooManyConnections, message));
         }
 
-        let limit = self.limits.max_header_bytes;
+        let limit = limits.max_header_bytes;
         if head_bytes(request) > limit {
             let message =
                 format!("the target and headers exceed {limit} bytes (`limits.max_header_bytes`)");
@@ -151,12 +154,12 @@ impl Requests {
         Ok(())
     }
 
-    fn call_service(&self, connection: &Connection, mut request: Request) -> Answer {
+    fn call_service(handler: &Handler, connection: &Connection, mut request: Request) -> Answer {
         request.extensions_mut().insert(connection.from);
         if let Some(caller) = &connection.caller {
             request.extensions_mut().insert(caller.clone());
         }
-        (self.service)(request)
+        (handler.service)(request)
     }
 
     fn refuse_and_close(&self, refusal: Refusal) -> Answer {

@@ -7,6 +7,7 @@ mod listener_files;
 mod listeners;
 mod outway_clients;
 mod peer_files;
+mod reload;
 mod running;
 mod running_settings;
 mod runtimes;

@@ -9,7 +9,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::state::Admin;
-use super::{clients, contracts, evidence, failures, journal, logs};
+use super::{clients, contracts, evidence, failures, journal, logs, settings};
 use crate::adapters::net;
 
 #[derive(OpenApi)]
@@ -38,6 +38,8 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(contracts::get_services, contracts::publish))
         .routes(routes!(contracts::get_peers))
         .routes(routes!(clients::get_clients))
+        .routes(routes!(settings::get_settings))
+        .routes(routes!(settings::reload))
         .with_state(admin);
     net::with_description_and_fallbacks(routes.split_for_parts())
 }

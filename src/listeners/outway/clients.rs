@@ -154,7 +154,7 @@ impl Clients {
     /// More than one only if a file has been given another application's token since the start.
     fn holders_of(&self, offered: &BearerToken) -> Vec<&ApplicationName> {
         let tokens = self.tokens.iter();
-        let matching = tokens.filter(|(token, _)| token.peek(|token| token.is_same_as(offered)));
+        let matching = tokens.filter(|(token, _)| token.read(|token| token.is_same_as(offered)));
         matching.map(|(_, name)| name).collect()
     }
 }

@@ -6,6 +6,7 @@ mod clients;
 mod grants;
 mod permissions;
 mod pick_grant;
+mod tokens;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ pub(crate) use client_summary::{Allowed, ClientSummary};
 pub(crate) use clients::{Clients, Proof};
 pub(crate) use grants::Grants;
 pub(crate) use permissions::{AllowEntry, Permission};
+pub(crate) use tokens::Tokens;
 use tower::ServiceBuilder;
 use tower::util::option_layer;
 
