@@ -5,6 +5,7 @@ import resource
 
 from calls import setups, soak, throughput
 from commits import decisions, writer
+from fairness import fairness
 from history import history
 from proofs import proofs
 from refusals import refusals
@@ -13,7 +14,7 @@ from upkeep import upkeep
 from verifying import verifying
 from witness import witness
 
-ALL = (throughput, setups, writer, decisions, history, proofs, witness, verifying, upkeep, refusals, soak)
+ALL = (throughput, setups, writer, decisions, history, proofs, witness, verifying, upkeep, refusals, fairness, soak)
 PARTS = {part.__name__: part for part in ALL}
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)

@@ -135,7 +135,7 @@ class Peer:
     def __init__(self, rig: Rig, peer: str, url: str, **sections: dict[str, Any]) -> None:
         self.url, self.folder = url, Path(tempfile.mkdtemp(dir=rig.folder))
         settings: dict[str, Any] = {"manager": {}} | sections | {"monitoring": {}}
-        self.ports = {name: free_port() for name in settings if name not in ("pdp", "seal")}
+        self.ports = {name: free_port() for name in settings if name not in ("pdp", "seal", "limits")}
         for name, port in self.ports.items():
             address = {"address": f"https://localhost:{port}"} if name in ("inway", "manager") else {}
             settings[name] = settings[name] | address | {"listen": f"127.0.0.1:{port}"}

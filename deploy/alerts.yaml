@@ -81,6 +81,11 @@ groups:
         expr: kerfstok_contracts_with_revoked_signer > 0
         labels: {severity: warning}
         annotations: {summary: "A contract was signed with a certificate that is now revoked; run kerfstok check"}
+      - alert: KerfstokPeerStillSuspended
+        expr: kerfstok_suspensions > 0
+        for: 7d
+        labels: {severity: warning}
+        annotations: {summary: "There have been suspensions for a week; run kerfstok peer suspensions"}
       - alert: KerfstokDeliveryStuck
         expr: kerfstok_deliveries_stuck > 0
         for: 1h

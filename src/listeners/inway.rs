@@ -7,6 +7,7 @@ use tower::ServiceBuilder;
 use tower::util::option_layer;
 
 use crate::adapters::net::{HttpService, Step, step};
+use crate::logic::brakes::Brakes;
 use crate::logic::contracts::ContractCache;
 use crate::logic::gateway::{ForwardToService, VerifyTokenLayer};
 use crate::logic::pdp::{Enforce, Pdp};
@@ -18,6 +19,7 @@ pub(crate) fn service(
     verify_token: VerifyTokenLayer,
     contracts: ContractCache,
     log: InwayLayer,
+    brakes: Brakes,
     pdp: Option<Arc<Pdp>>,
     services: ForwardToService,
 ) -> impl HttpService {
@@ -32,6 +34,7 @@ pub(crate) fn service(
         .layer(verify_token)
         .layer(log)
         .layer(step(RefuseEndedContract(contracts)))
+        .layer_fn(move |next| brakes.clone().before(next))
         .layer(option_layer(ask_pdp))
         .service(services)
 }

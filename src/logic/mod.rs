@@ -2,6 +2,8 @@
 
 pub(crate) mod audit;
 #[cfg(feature = "cli")]
+pub(crate) mod brakes;
+#[cfg(feature = "cli")]
 pub(crate) mod contracts;
 #[cfg(feature = "cli")]
 pub(crate) mod decision_log;

@@ -38,6 +38,7 @@ pub(crate) struct Metrics {
     pub(crate) contracts_expiring: Gauge,
     pub(crate) contracts_with_revoked_signer: Gauge,
     pub(crate) deliveries_stuck: Gauge,
+    pub(crate) suspensions: Gauge,
     pub(crate) reconciliation_findings: Family<FixedLabels<1>, Gauge>,
     pub(crate) reconciliations_failed: Gauge,
 
@@ -149,6 +150,7 @@ impl Metrics {
                 "deliveries_stuck",
                 "Signatures that have failed to reach another Peer",
             ),
+            suspensions: registrar.add("suspensions", "Suspensions of a Peer that are in force"),
             reconciliation_findings: registrar.add(
                 "reconciliation_findings",
                 "Findings that nobody has dismissed, or that no later run has outdated",

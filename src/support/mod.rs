@@ -8,5 +8,6 @@ pub(crate) mod metrics;
 pub(crate) mod other_clocks;
 pub(crate) mod pasted;
 pub(crate) mod period;
+pub(crate) mod shares;
 pub(crate) mod text;
 pub(crate) mod time_input;

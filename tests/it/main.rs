@@ -15,6 +15,8 @@ mod library_gateways;
 mod project;
 
 #[cfg(feature = "cli")]
+mod brakes;
+#[cfg(feature = "cli")]
 mod certificate_files;
 #[cfg(feature = "cli")]
 mod clocks;

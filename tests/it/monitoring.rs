@@ -75,6 +75,7 @@ async fn each_background_job_exports_the_time_of_its_last_success() {
         ("seal", "records"),
         ("signatures", "renew"),
         ("signatures", "revoked"),
+        ("suspensions", ""),
         ("token_signers", "fetch"),
         ("token_signers", "recheck"),
     ] {

@@ -100,7 +100,7 @@ impl Listener {
 async fn accept_connections(
     socket: TcpListener,
     server: Arc<Server>,
-    places: Places,
+    places: Arc<Places>,
     balancers: Balancers,
     header_deadline: Duration,
     shutdown: Shutdown,

@@ -1,5 +1,6 @@
-//! Bounds and counts the open connections of one listener.
+//! Bounds and counts the open connections of one listener, and gives no Peer or address all of them.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use prometheus_client::metrics::gauge::Gauge;
@@ -7,7 +8,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::task::TaskTracker;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
+use crate::standards::fsc::PeerId;
 use crate::support::metrics::METRICS;
+use crate::support::shares::{Claim, Shares};
 
 /// Connections beyond `max_connections` that are accepted only to be told so. Beyond these they are just closed.
 const MAX_TURNED_AWAY: usize = 256;
@@ -15,6 +18,9 @@ const MAX_TURNED_AWAY: usize = 256;
 pub(super) struct Places {
     for_admitted: Arc<Semaphore>,
     for_turned_away: Arc<Semaphore>,
+    of_peers: Shares<PeerId>,
+    /// Until its handshake is over, only its address tells whose a connection is.
+    of_handshakes: Shares<IpAddr>,
     gauge: Gauge,
     /// What a shutdown waits for.
     open: TaskTracker,
@@ -23,52 +29,122 @@ pub(super) struct Places {
 /// Counts a connection for as long as its socket lives, which for a tunnel is longer than HTTP.
 pub(super) struct Place {
     pub(super) admission: Admission,
-    gauge: Gauge,
-    _permit: OwnedSemaphorePermit,
+    places: Arc<Places>,
+    permit: OwnedSemaphorePermit,
+    /// Of its Peer's share.
+    claim: Option<Claim>,
     _open: TaskTrackerToken,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Admission {
     Admitted,
-    /// The listener is full. The connection gets a refusal that says so, and is closed.
+    /// The listener is full, or the Peer has its share. The connection gets a refusal that says so, and is closed.
     TurnedAway,
 }
 
 impl Places {
-    pub(super) fn new(listener: &'static str, max_connections: usize, open: TaskTracker) -> Self {
+    pub(super) fn new(
+        listener: &'static str,
+        max_connections: usize,
+        open: TaskTracker,
+    ) -> Arc<Self> {
         let labels = [("listener", listener)];
-        Self {
+        Arc::new(Self {
             for_admitted: Arc::new(Semaphore::new(max_connections)),
             for_turned_away: Arc::new(Semaphore::new(MAX_TURNED_AWAY)),
+            of_peers: Shares::new(max_connections),
+            of_handshakes: Shares::new(max_connections + MAX_TURNED_AWAY),
             gauge: METRICS.connections.get_or_create_owned(&labels),
             open,
-        }
+        })
     }
 
     /// `None` if there is not even room to turn a connection away.
-    pub(super) fn take(&self) -> Option<Place> {
-        if let Ok(permit) = self.for_admitted.clone().try_acquire_owned() {
+    pub(super) fn take(self: &Arc<Self>) -> Option<Place> {
+        if let Some(permit) = self.permit(Admission::Admitted) {
             return Some(self.place(Admission::Admitted, permit));
         }
 
-        let permit = self.for_turned_away.clone().try_acquire_owned().ok()?;
+        let permit = self.permit(Admission::TurnedAway)?;
         Some(self.place(Admission::TurnedAway, permit))
     }
 
-    fn place(&self, admission: Admission, permit: OwnedSemaphorePermit) -> Place {
+    fn permit(&self, admission: Admission) -> Option<OwnedSemaphorePermit> {
+        let permits = match admission {
+            Admission::Admitted => &self.for_admitted,
+            Admission::TurnedAway => &self.for_turned_away,
+        };
+        permits.clone().try_acquire_owned().ok()
+    }
+
+    fn place(self: &Arc<Self>, admission: Admission, permit: OwnedSemaphorePermit) -> Place {
         self.gauge.inc();
         Place {
             admission,
-            gauge: self.gauge.clone(),
-            _permit: permit,
+            places: self.clone(),
+            permit,
+            claim: None,
             _open: self.open.token(),
         }
     }
 }
 
+impl Place {
+    /// To be held during the handshake. `None` if that address has its share of handshakes under way.
+    pub(super) fn claim_handshake(&self, from: IpAddr) -> Option<Claim> {
+        let places = &self.places;
+        let free =
+            places.for_admitted.available_permits() + places.for_turned_away.available_permits();
+        places.of_handshakes.claim_of_scarce(&from, 1, free)
+    }
+
+    /// Admits the connection or not by its Peer's share alone, so that others' handshakes cannot keep it out.
+    ///
+    /// `None` if there is no room to turn it away.
+    pub(super) fn for_peer(mut self, peer: &PeerId) -> Option<Self> {
+        self.claim = self.places.of_peers.claim(peer, 1);
+        let admission = match self.claim {
+            Some(_) => Admission::Admitted,
+            None => Admission::TurnedAway,
+        };
+
+        if admission != self.admission {
+            match self.places.permit(admission) {
+                Some(permit) => self.permit = permit,
+                None if admission == Admission::TurnedAway => return None,
+                // The permit that it has bounds the sockets as well.
+                None => {}
+            }
+            self.admission = admission;
+        }
+        Some(self)
+    }
+}
+
 impl Drop for Place {
     fn drop(&mut self) {
-        self.gauge.dec();
+        self.places.gauge.dec();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn silent_handshakes_from_one_address_keep_no_peer_out() {
+        let places = Places::new("test", 100, TaskTracker::new());
+        let start_handshake = |from: [u8; 4]| {
+            let place = places.take()?;
+            Some((place.claim_handshake(from.into())?, place))
+        };
+
+        let silent = Vec::from_iter(std::iter::from_fn(|| start_handshake([192, 0, 2, 1])));
+        assert!(silent.len() > 100);
+
+        let (_, place) = start_handshake([192, 0, 2, 2]).unwrap();
+        let place = place.for_peer(&"1".parse().unwrap()).unwrap();
+        assert!(place.admission == Admission::Admitted);
     }
 }

@@ -109,7 +109,8 @@ impl Requests {
         if connection.admission == Admission::TurnedAway {
             let limit = self.limits.max_connections;
             let message = format!(
-                "this listener is at its limit of {limit} connections (`limits.max_connections`)"
+                "this listener is at its limit of {limit} connections (`limits.max_connections`), \
+                 or the calling Peer at its share of them"
             );
             return Err(Refusal::new(ErrorCode::TooManyConnections, message));
         }

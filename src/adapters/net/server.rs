@@ -96,12 +96,25 @@ impl Server {
         place: Place,
         stop: CancellationToken,
     ) {
+        let Some(handshaking) = place.claim_handshake(from.ip()) else {
+            return;
+        };
         // Boxed, or the handshake's large state would be part of every open connection.
         let handshake = Box::pin(self.handshake_in_time(tcp));
         let Established { io, caller } = match stop.run_until_cancelled(handshake).await {
             Some(Ok(established)) => established,
             Some(Err(error)) => return self.report_failed_handshake(from, &error),
             None => return,
+        };
+
+        drop(handshaking);
+
+        let place = match caller.as_ref().and_then(|caller| caller.peer().ok()) {
+            Some(peer) => place.for_peer(&peer.id),
+            None => Some(place),
+        };
+        let Some(place) = place else {
+            return;
         };
 
         let connection = Connection::new(caller.clone(), ClientAddress(from), place.admission);

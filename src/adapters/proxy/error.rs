@@ -10,6 +10,10 @@ pub(crate) enum SendError {
     ConnectTimeout(Duration),
     #[error("{0} connections to it are open already (`limits.max_connections`)")]
     TooManyConnections(usize),
+    #[error(
+        "the calling Peer has its share of the {0} connections to it (`limits.max_connections`)"
+    )]
+    OverShare(usize),
     #[error("no answer within {0:?} (`limits.response_timeout`)")]
     ResponseTimeout(Duration),
     #[error("no complete answer within {0:?}")]

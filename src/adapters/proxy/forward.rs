@@ -2,6 +2,7 @@
 
 use axum::extract::Request;
 use axum::response::Response;
+use futures_util::future::{BoxFuture, Shared};
 use http::{StatusCode, Version};
 use http_body::Body as _;
 use hyper::upgrade::OnUpgrade;
@@ -9,6 +10,7 @@ use hyper_util::rt::TokioIo;
 
 use super::error::SendError;
 use super::headers;
+use super::peer_share::Taken;
 use super::protocol::Protocol;
 use super::upstream::{Reuse, Upstream};
 
@@ -24,6 +26,10 @@ pub(super) enum Undelivered {
 /// In a request's extensions, this marks a second attempt. That takes a new connection, and is the last.
 #[derive(Clone)]
 struct SecondAttempt;
+
+/// In a request's extensions, this closes the tunnel that it may become.
+#[derive(Clone)]
+pub(crate) struct EndOfTunnel(pub(crate) Shared<BoxFuture<'static, ()>>);
 
 impl Upstream {
     /// Takes the request's body.
@@ -82,7 +88,9 @@ impl Upstream {
         }
 
         let server = hyper::upgrade::on(&mut response);
-        tokio::spawn(tunnel(client, server));
+        let taken = self.take_connection_for(request)?;
+        let end = request.extensions_mut().remove();
+        tokio::spawn(tunnel(client, server, end, taken));
 
         headers::remove_hop_by_hop(response.headers_mut());
         headers::set_websocket_upgrade(response.headers_mut());
@@ -97,14 +105,22 @@ impl From<SendError> for Undelivered {
 }
 
 /// Copies bytes both ways once both connections have left HTTP. An error just ends it, for there is nobody to tell.
-async fn tunnel(client: OnUpgrade, server: OnUpgrade) {
+async fn tunnel(client: OnUpgrade, server: OnUpgrade, end: Option<EndOfTunnel>, _taken: Taken) {
     let Ok((client, server)) = tokio::try_join!(client, server) else {
         return;
     };
 
     let mut client = TokioIo::new(client);
     let mut server = TokioIo::new(server);
-    let _ = tokio::io::copy_bidirectional(&mut client, &mut server).await;
+    let copying = tokio::io::copy_bidirectional(&mut client, &mut server);
+
+    match end {
+        Some(EndOfTunnel(end)) => tokio::select! {
+            _ = copying => {}
+            () = end => {}
+        },
+        None => drop(copying.await),
+    }
 }
 
 /// The server's answer, without what belongs to the connection that it came on.

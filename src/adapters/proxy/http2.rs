@@ -24,6 +24,7 @@ use super::download::{Lease, download};
 use super::error::{Failure, SendError};
 use super::liveness::{Pings, Pulse};
 use super::origin::{Origin, target_of};
+use super::peer_share::Taken;
 use super::wire::Wire;
 use crate::adapters::net::http2::{
     MAX_STREAMS, ReceivedBody, Unsent, WithoutEmptyFrames, client_builder, send_body,
@@ -63,6 +64,7 @@ pub(super) struct Http2Lease {
 struct OpenStream {
     usage: Arc<Usage>,
     is_cancelled: bool,
+    taken: Taken,
 }
 
 /// A stream whose answer has begun.
@@ -156,12 +158,17 @@ impl Http2Connection {
             stream: OpenStream {
                 usage: self.usage.clone(),
                 is_cancelled: false,
+                taken: Taken::default(),
             },
         }
     }
 }
 
 impl Http2Lease {
+    pub(super) fn hold(&mut self, taken: Taken) {
+        self.stream.taken = taken;
+    }
+
     /// Sends a request, and waits for the head of its answer.
     pub(super) fn send(
         mut self,

@@ -18,6 +18,7 @@ mod http2;
 mod liveness;
 mod origin;
 mod outbound;
+mod peer_share;
 mod pool;
 mod protocol;
 mod sharing;
@@ -30,6 +31,7 @@ pub(crate) use base_path::{climbs_out, with_path, without_dot_segments};
 pub(crate) use delivery::DeliveryPolicy;
 pub(crate) use direct_host::DirectHost;
 pub(crate) use error::SendError;
+pub(crate) use forward::EndOfTunnel;
 pub(crate) use headers::{
     list_items, reads_as, remove_fsc_look_alikes, remove_where, wants_websocket,
 };

@@ -16,6 +16,7 @@ use super::download::Lease;
 use super::error::SendError;
 use super::http1::Http1Connection;
 use super::http2::{Http2Connection, Http2Lease};
+use super::peer_share::{PeerShares, Taken};
 use super::protocol::Protocol;
 use super::sharing::Sharing;
 use crate::adapters::net::ClientAddress;
@@ -30,6 +31,7 @@ pub(super) type SigningIn = Option<ClientAddress>;
 
 pub(super) struct Pool {
     pub(super) dialer: Dialer,
+    pub(super) shares: PeerShares,
     state: Mutex<State>,
     /// Held while dialling what may turn out to be HTTP/2, so that a burst of calls shares one connection.
     dialing: tokio::sync::Mutex<()>,
@@ -66,6 +68,7 @@ pub(super) struct Http1Lease {
     connection: Option<Http1Connection>,
     pool: Weak<Pool>,
     afterwards: Afterwards,
+    taken: Taken,
 }
 
 #[derive(PartialEq)]
@@ -80,6 +83,7 @@ impl Pool {
     pub(super) fn new(dialer: Dialer) -> Arc<Self> {
         let places = Arc::new(Semaphore::new(dialer.limits.max_connections));
         Arc::new(Self {
+            shares: PeerShares::new(dialer.limits.max_connections),
             dialer,
             state: Mutex::default(),
             dialing: tokio::sync::Mutex::new(()),
@@ -188,7 +192,7 @@ impl Pool {
         Ok(lease)
     }
 
-    fn expects_http2(&self, protocol: Protocol) -> bool {
+    pub(super) fn expects_http2(&self, protocol: Protocol) -> bool {
         self.state.lock().expects_http2(protocol)
     }
 
@@ -239,6 +243,7 @@ impl Pool {
             connection: Some(connection),
             pool: Arc::downgrade(self),
             afterwards,
+            taken: Taken::default(),
         })
     }
 
@@ -300,6 +305,16 @@ impl State {
     }
 }
 
+impl Connection {
+    /// Counts this exchange in its Peer's share for as long as it uses the connection.
+    pub(super) fn hold(&mut self, taken: Taken) {
+        match self {
+            Self::Http1(lease) => lease.taken = taken,
+            Self::Http2(lease) => lease.hold(taken),
+        }
+    }
+}
+
 impl IdleHttp1 {
     fn is_usable(&self, now: Instant) -> bool {
         self.until > now && self.connection.sender.is_ready()
@@ -334,12 +349,12 @@ impl Drop for Http1Lease {
             && let Some(connection) = self.connection.take()
             && let Some(pool) = self.pool.upgrade()
         {
-            give_back_when_ready(connection, pool);
+            give_back_when_ready(connection, pool, std::mem::take(&mut self.taken));
         }
     }
 }
 
-fn give_back_when_ready(mut connection: Http1Connection, pool: Arc<Pool>) {
+fn give_back_when_ready(mut connection: Http1Connection, pool: Arc<Pool>, taken: Taken) {
     if connection.sender.is_closed() {
         return;
     }
@@ -351,6 +366,7 @@ fn give_back_when_ready(mut connection: Http1Connection, pool: Arc<Pool>) {
     // The connection's task has yet to see the end of the exchange. If that was cut short, it closes instead.
     if let Ok(runtime) = tokio::runtime::Handle::try_current() {
         runtime.spawn(async move {
+            let _taken = taken;
             if connection.sender.ready().await.is_ok() {
                 pool.take_back(connection);
             }

@@ -5,26 +5,29 @@
 
 use std::collections::VecDeque;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::task::{Context, Poll};
 
 use axum::body::Body;
+use axum::extract::Request;
 use bytes::Bytes;
 use http::HeaderMap;
 use http_body::{Body as HttpBody, Frame, SizeHint};
 use parking_lot::Mutex;
-use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::Instant;
 
 use super::headers;
 use crate::adapters::net::bytes_of_fields;
+use crate::standards::fsc::{PeerId, Route};
+use crate::support::shares::{Claim, Shares};
 
 /// The most of one body that is kept. A larger body can be sent again too, if the refusal comes before more has left.
 const MAX_KEPT_BYTES: usize = 1 << 20;
 /// Each call may keep this much. What it keeps beyond that comes out of the budget.
 const FREE_BYTES: usize = 16 * 1024;
 /// For all calls of the process together, so that memory stays flat when a server is slow.
-static BUDGET: Semaphore = Semaphore::const_new(32 << 20);
+/// Each calling Peer has a share, and so have the requests of our own, which have no Peer.
+static BUDGET: LazyLock<Shares<Option<PeerId>>> = LazyLock::new(|| Shares::new(32 << 20));
 /// What keeping a frame costs, apart from its data.
 const BYTES_PER_FRAME: usize = 128;
 /// Larger trailers can make a server end the connection, with all its other calls.
@@ -46,7 +49,8 @@ struct State {
 struct Kept {
     pieces: VecDeque<Piece>,
     bytes: usize,
-    shares_of_budget: Vec<SemaphorePermit<'static>>,
+    caller: Option<PeerId>,
+    of_budget: Vec<Claim>,
 }
 
 /// A frame that can be cloned.
@@ -64,15 +68,20 @@ struct Attempt {
 
 impl Upload {
     /// Takes a request's body. `None` if it is empty.
-    pub(super) fn take(body: &mut Body) -> Option<Self> {
-        if body.is_end_stream() {
+    pub(super) fn take(request: &mut Request) -> Option<Self> {
+        if request.body().is_end_stream() {
             return None;
         }
+        let route = request.extensions().get::<Route>();
+        let kept = Kept {
+            caller: route.map(|route| route.source().outway_peer_id.clone()),
+            ..Kept::default()
+        };
 
         Some(Self(Arc::new(Mutex::new(State {
-            source: std::mem::take(body),
+            source: std::mem::take(request.body_mut()),
             has_ended: false,
-            kept: Some(Kept::default()),
+            kept: Some(kept),
             keeps_more: true,
             last_moved: Instant::now(),
             awaits_client: false,
@@ -152,8 +161,7 @@ impl Kept {
         }
 
         if self.bytes > FREE_BYTES {
-            let share = BUDGET.try_acquire_many(cost as u32).ok()?;
-            self.shares_of_budget.push(share);
+            self.of_budget.push(BUDGET.claim(&self.caller, cost)?);
         }
         self.pieces.push_back(piece.clone());
         Some(self)
@@ -217,5 +225,27 @@ impl HttpBody for Attempt {
             Some(rest) => SizeHint::with_exact(rest + again as u64),
             None => SizeHint::default(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_peers_uploads_leave_memory_for_anothers() {
+        let piece = Piece::Data(vec![0; MAX_KEPT_BYTES / 2].into());
+        let keep_for = |peer: &str| {
+            let kept = Kept {
+                caller: peer.parse().ok(),
+                ..Kept::default()
+            };
+            kept.with(&piece)
+        };
+
+        let slow = Vec::from_iter(std::iter::from_fn(|| keep_for("slow")));
+
+        assert!(slow.len() > 50);
+        assert!(keep_for("other").is_some());
     }
 }

@@ -17,6 +17,7 @@ use super::exchange::Outgoing;
 use super::headers;
 use super::origin::Origin;
 use super::outbound::OutboundProxy;
+use super::peer_share::Taken;
 use super::pool::{Connection, Pool, SigningIn};
 use super::protocol::Protocol;
 use super::sharing::{Sharing, signs_in_connection};
@@ -203,7 +204,7 @@ impl Upstream {
     ) -> Result<Response, SendError> {
         let mut way = Way::of(request, protocol, reuse);
         let mut outgoing = Outgoing {
-            upload: Upload::take(request.body_mut()),
+            upload: Upload::take(request),
             request,
             origin: &self.origin,
             limits: &self.pool.dialer.limits,
@@ -212,13 +213,23 @@ impl Upstream {
 
         let mut resends = 0;
         loop {
+            let shares = &self.pool.shares;
+            let mut taken = shares.take_stream(outgoing.request)?;
+            if way.protocol == Protocol::Http1 || way.sharing >= Sharing::Alone {
+                shares.take_connection(&mut taken)?;
+            }
+
             let open = self.pool.reuse(way.protocol, way.sharing);
             let was_reused = open.is_some();
-            let connection = match open {
+            let mut connection = match open {
                 Some(connection) => connection,
                 // Boxed, or the large state of a TLS handshake would be part of every call.
-                None => Box::pin(self.connect(way)).await?,
+                None => Box::pin(self.connect(way, &mut taken)).await?,
             };
+            if matches!(connection, Connection::Http1(_)) {
+                shares.take_connection(&mut taken)?;
+            }
+            connection.hold(taken);
 
             let why = match outgoing.attempt(connection, body).await {
                 Ok(response) => return Ok(response),
@@ -243,7 +254,19 @@ impl Upstream {
         }
     }
 
-    async fn connect(&self, way: Way) -> Result<Connection, SendError> {
+    /// For a connection that goes on after its exchange, as a tunnel.
+    pub(super) fn take_connection_for(&self, request: &Request) -> Result<Taken, SendError> {
+        let mut taken = self.pool.shares.take_stream(request)?;
+        self.pool.shares.take_connection(&mut taken)?;
+        Ok(taken)
+    }
+
+    async fn connect(&self, way: Way, taken: &mut Taken) -> Result<Connection, SendError> {
+        // A connection has its place from the moment that it is dialled.
+        if !self.pool.expects_http2(way.protocol) {
+            self.pool.shares.take_connection(taken)?;
+        }
+
         match way.signing_in {
             Some(client) => self.pool.connect_to_sign_in(way.protocol, client).await,
             None => self.pool.connect(way.protocol, way.sharing).await,

@@ -100,7 +100,7 @@ impl Store {
         &self,
         known: &ContractVersion,
     ) -> Result<Option<ContractChanges>, StoreError> {
-        let mut snapshot = self.read().await?;
+        let mut snapshot = self.read_for_cache().await?;
 
         let number = current_version(&mut snapshot).await?;
         if number == known.number {

@@ -2,6 +2,7 @@
 //!
 //! There is no timer. A lone write waits for nobody, and under load the batches grow by themselves.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,12 +11,16 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
 use super::error::{StoreError, within};
+use crate::standards::fsc::PeerId;
 use crate::support::metrics::METRICS;
+use crate::support::shares::{Claim, Shares};
 
 /// The pause after a failed commit, so that a database that is starting up is not flooded with connections.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(50);
 /// The most turns that other tasks get before a commit begins.
 const GATHER_ROUNDS: usize = 4;
+/// A Peer floods when it has more waiting than one such part of a batch.
+const PARTS_OF_A_BATCH: usize = 8;
 
 /// Commits batches to one log.
 pub(super) trait Appender: Send + 'static {
@@ -57,6 +62,9 @@ struct Queue<T> {
     /// One permit for each unit of weight. This is what bounds the channel.
     room: Arc<Semaphore>,
     limit: QueueLimit,
+    shares: Shares<PeerId>,
+    /// A Peer that has more weight waiting lets the others go first.
+    flood_weight: usize,
     weight_of: fn(&T) -> usize,
     timeout: Duration,
 }
@@ -64,6 +72,7 @@ struct Queue<T> {
 struct Write<T> {
     items: Vec<T>,
     deadline: Instant,
+    is_of_flood: bool,
     waiter: Waiter,
 }
 
@@ -71,6 +80,7 @@ struct Write<T> {
 struct Waiter {
     outcome: oneshot::Sender<Result<(), StoreError>>,
     room: OwnedSemaphorePermit,
+    _claim: Option<Claim>,
 }
 
 impl<T: Send + Sync + 'static> Writer<T> {
@@ -82,6 +92,8 @@ impl<T: Send + Sync + 'static> Writer<T> {
             writes: sender,
             room: Arc::new(Semaphore::new(A::QUEUE_LIMIT.weight)),
             limit: A::QUEUE_LIMIT,
+            shares: Shares::new(A::QUEUE_LIMIT.weight),
+            flood_weight: A::BATCH_WEIGHT / PARTS_OF_A_BATCH,
             weight_of: A::weight,
             timeout,
         }))
@@ -90,17 +102,30 @@ impl<T: Send + Sync + 'static> Writer<T> {
     /// Succeeds once all `items` are durable. After an error they may yet turn out to be committed, all or none.
     /// Dropping the future does not take them back.
     pub(crate) async fn write(&self, items: Vec<T>) -> Result<(), StoreError> {
+        self.write_for(None, items).await
+    }
+
+    /// As [`Self::write`], within the share of the queue that the calling `peer` has.
+    pub(crate) async fn write_for(
+        &self,
+        peer: Option<&PeerId>,
+        items: Vec<T>,
+    ) -> Result<(), StoreError> {
         let queue = &*self.0;
         let room = queue.reserve_room(&items)?;
+        let claim = peer.map(|peer| queue.claim(peer, &room)).transpose()?;
+        let waiting = claim.as_ref().map_or(0, Claim::held_in_all);
 
         let deadline = Instant::now() + queue.timeout;
         let (sender, receiver) = oneshot::channel();
         let write = Write {
             items,
             deadline,
+            is_of_flood: waiting > queue.flood_weight,
             waiter: Waiter {
                 outcome: sender,
                 room,
+                _claim: claim,
             },
         };
         queue.writes.send(write).map_err(|_| writer_stopped())?;
@@ -136,6 +161,14 @@ impl<T> Queue<T> {
         let room = self.room.clone().try_acquire_many_owned(permits);
         room.map_err(|_| StoreError::QueueFull(self.limit.to_string()))
     }
+
+    fn claim(&self, peer: &PeerId, room: &OwnedSemaphorePermit) -> Result<Claim, StoreError> {
+        let free = self.room.available_permits();
+        let claim = self.shares.claim_of_scarce(peer, room.num_permits(), free);
+        claim.ok_or_else(|| {
+            StoreError::QueueFull(format!("{}, less a share for other Peers", self.limit))
+        })
+    }
 }
 
 impl Waiter {
@@ -164,20 +197,39 @@ async fn commit_batches<A: Appender>(
     let mut batch = Batch::new();
     let mut was_failing = false;
 
-    while let Some(first) = queue.recv().await {
+    let mut floods = VecDeque::new();
+
+    loop {
+        let mut first = None;
+        if floods.is_empty() {
+            let Some(write) = queue.recv().await else {
+                return;
+            };
+            first = Some(write);
+        }
         gather(&queue).await;
 
         let started = Instant::now();
-        batch.add_or_refuse(first, started, timeout);
         while batch.weight < A::BATCH_WEIGHT
-            && let Ok(write) = queue.try_recv()
+            && let Some(write) = first.take().or_else(|| queue.try_recv().ok())
+        {
+            if write.is_of_flood {
+                floods.push_back(write);
+            } else {
+                batch.add_or_refuse(write, started, timeout);
+            }
+        }
+
+        // A flood gets the room that the others leave.
+        while batch.weight < A::BATCH_WEIGHT
+            && let Some(write) = floods.pop_front()
         {
             batch.add_or_refuse(write, started, timeout);
         }
         if batch.waiters.is_empty() {
             continue;
         }
-        queue_depth.set((batch.waiters.len() + queue.len()) as i64);
+        queue_depth.set((batch.waiters.len() + floods.len() + queue.len()) as i64);
 
         let outcome = within(timeout, appender.append(&batch.items)).await;
         batch.answer(&outcome);
@@ -187,7 +239,7 @@ async fn commit_batches<A: Appender>(
             batch_size.observe(batch.items.len() as f64);
         }
         batch.clear();
-        queue_depth.set(queue.len() as i64);
+        queue_depth.set((floods.len() + queue.len()) as i64);
 
         log_change(A::LOG, was_failing, &outcome);
         was_failing = outcome.is_err();
@@ -258,5 +310,57 @@ impl<T> Batch<T> {
     fn clear(&mut self) {
         self.items.clear();
         self.weight = 0;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    /// Tells what each batch held.
+    struct Teller(mpsc::UnboundedSender<Vec<&'static str>>);
+
+    impl Appender for Teller {
+        type Item = &'static str;
+
+        const LOG: &str = "test";
+        const QUEUE_LIMIT: QueueLimit = QueueLimit {
+            weight: 100,
+            unit: "items",
+        };
+        const BATCH_WEIGHT: usize = 16;
+
+        fn weight(_: &Self::Item) -> usize {
+            1
+        }
+
+        async fn append(&mut self, batch: &[Self::Item]) -> Result<(), StoreError> {
+            self.0.send(batch.to_vec()).unwrap();
+            Ok(())
+        }
+    }
+
+    #[tokio::test]
+    async fn a_flood_leaves_room_in_the_queue_and_lets_another_peer_go_first() {
+        let (sender, mut batches) = mpsc::unbounded_channel();
+        let writer = Writer::spawn(Teller(sender), Duration::from_secs(3600));
+        // The writer's task cannot run meanwhile, so a write that is queued has no outcome yet.
+        let is_queued = |peer: &'static str| {
+            let id = peer.parse().unwrap();
+            let outcome = writer.write_for(Some(&id), vec![peer]).now_or_never();
+            outcome.is_none()
+        };
+
+        assert_eq!((0..200).filter(|_| is_queued("loud")).count(), 90);
+        assert!(is_queued("quiet"));
+
+        let mut committed = batches.recv().await.unwrap();
+        assert!(committed.contains(&"quiet"));
+        while committed.len() < 91 {
+            committed.extend(batches.recv().await.unwrap());
+        }
+        assert!(is_queued("loud"));
     }
 }

@@ -24,6 +24,9 @@ struct Inner {
     pages: Arc<Pool>,
     /// For everything else, except the writers of the logs, which each have their own connection.
     primary: Arc<Pool>,
+    /// For the contracts and suspensions that are kept in memory. Calls and tokens wait for these, so they wait for
+    /// no other reader. Each of the two reads on one connection at a time.
+    caches: Arc<Pool>,
     /// SQLite has one writer at a time. Waiting here is fair, where its own busy handler sleeps and polls.
     sqlite_turn: Arc<Mutex<()>>,
     /// Set for a database that has yet to show that it is not another Peer's.
@@ -41,6 +44,7 @@ impl Store {
         Self(Arc::new(Inner {
             pages: Pool::new(location_of_pages, Purpose::Pages, timeout),
             primary: Pool::new(settings.location.clone(), Purpose::Primary, timeout),
+            caches: Pool::new(settings.location.clone(), Purpose::Primary, timeout),
             sqlite_turn: Arc::default(),
             pages_in_doubt: AtomicBool::new(false),
             primary_in_doubt: AtomicBool::new(false),
@@ -67,6 +71,12 @@ impl Store {
     pub(super) async fn read(&self) -> Result<Transaction, StoreError> {
         self.settle_doubt(Purpose::Primary).await?;
         self.0.primary.read().await
+    }
+
+    /// The same as [`Self::read`], for what a process keeps in memory.
+    pub(super) async fn read_for_cache(&self) -> Result<Transaction, StoreError> {
+        self.settle_doubt(Purpose::Primary).await?;
+        self.0.caches.read().await
     }
 
     /// A transaction, which is rolled back unless it is committed.

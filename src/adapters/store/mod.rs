@@ -90,6 +90,8 @@ mod revocation_lists;
 mod seal_marks;
 mod seals;
 mod signers;
+#[cfg(feature = "cli")]
+mod suspensions;
 mod time_stamps;
 #[cfg(feature = "cli")]
 mod verifications;
@@ -132,6 +134,8 @@ pub(crate) use rights::Rights;
 pub(crate) use seal_marks::SealTraces;
 pub(crate) use seals::{Milestone, NewSeals, SealState, TreeSeal};
 pub(crate) use settings::StoreSettings;
+#[cfg(feature = "cli")]
+pub(crate) use suspensions::{MAX_SUSPENSIONS, Suspension};
 #[cfg(feature = "cli")]
 pub(crate) use time_stamps::StampedCheckpoint;
 pub(crate) use tree_blocks::TreeBlock;

@@ -17,6 +17,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE ON turns",
     "SELECT, INSERT, DELETE ON old_seals, kept_checkpoints, tree_blocks",
     "SELECT, INSERT, DELETE ON revocation_lists, time_stamps",
+    "SELECT, INSERT, DELETE ON suspensions",
     "SELECT, UPDATE (position) ON heads",
     "SELECT, INSERT ON certificates, kerfstok_identity",
     "SELECT, INSERT, UPDATE (changed, content) ON contracts",

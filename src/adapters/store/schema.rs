@@ -315,6 +315,16 @@ diesel::table! {
 }
 
 diesel::table! {
+    suspensions (peer_id, service_name) {
+        peer_id -> Text,
+        service_name -> Text,
+        suspended_at -> BigInt,
+        suspended_by -> Text,
+        reason -> Text,
+    }
+}
+
+diesel::table! {
     tree_blocks (tree, number) {
         tree -> Text,
         number -> BigInt,

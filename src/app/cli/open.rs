@@ -9,6 +9,7 @@ use crate::adapters::store::Store;
 use crate::app::config::Config;
 use crate::app::node::{PeerFiles, redaction, role, store_settings};
 use crate::logic::audit::CheckpointSigner;
+use crate::logic::brakes::Suspender;
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::{Auditor, DecisionLog, WayIn};
 use crate::standards::fsc::{Address, PeerId};
@@ -52,6 +53,19 @@ pub(super) async fn negotiator(files: &PeerFiles<'_>) -> anyhow::Result<Negotiat
     let contracts = ContractCache::open(store.clone()).await?;
     let negotiator = Negotiator::new(role, files.client.clone(), store, contracts);
     Ok(negotiator.by(current_user().into()))
+}
+
+/// This needs no `[manager]`.
+pub(super) async fn suspender(files: &PeerFiles<'_>) -> anyhow::Result<Suspender> {
+    let store = existing_store(files.config).await?;
+    let inway = files.config.inway.iter();
+
+    Ok(Suspender {
+        contracts: ContractCache::open(store.clone()).await?,
+        local: files.client.local().clone(),
+        offered: inway.flat_map(|inway| inway.service_names()).collect(),
+        store,
+    })
 }
 
 /// A `serve` that was started a moment ago may still be creating the tables.

@@ -7,6 +7,7 @@ use super::target::Target;
 use super::test_data::{CERTIFICATE, fixture};
 use crate::adapters::net::client_in_proxy_header;
 use crate::adapters::proxy::DirectHost;
+use crate::logic::brakes::Rate;
 use crate::logic::gateway::{ServiceRoot, put_under_alias};
 use crate::logic::pdp;
 use crate::pki::time_stamp::{StampRequest, TimeStamp};
@@ -61,6 +62,7 @@ fn check(input: &[u8]) {
     let _ = Trace::from_traceparent(&text);
     let _ = text.parse::<Pointer>();
     let _ = text.parse::<DirectHost>();
+    let _ = text.parse::<Rate>();
     let _ = client_in_proxy_header(input);
 }
 

@@ -12,6 +12,7 @@ use crate::adapters::store::{Log, Store};
 use crate::app::config::Config;
 use crate::listeners::admin::{self, Admin, Reconciler};
 use crate::logic::audit::{Sealing, keep_for_ever};
+use crate::logic::brakes::{Buckets, Suspender, SuspensionCache};
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::DecisionLog;
 use crate::logic::membership::GroupMember;
@@ -25,6 +26,9 @@ pub(super) struct Components {
     pub(super) log: TransactionLog,
     pub(super) sealing: Sealing,
     pub(super) contracts: ContractCache,
+    pub(super) suspensions: SuspensionCache,
+    /// What each Peer has used of each `rate_limit`.
+    pub(super) buckets: Buckets,
     /// `None` without a `[manager]`.
     pub(super) negotiator: Option<Negotiator>,
     /// `None` without a `[pdp]`.
@@ -57,6 +61,7 @@ impl Components {
         }
 
         let contracts = ContractCache::open(store.clone()).await?;
+        let suspensions = SuspensionCache::open(store.clone()).await?;
         let negotiator = role(config).map(|role| {
             let client = member.client().clone();
             Negotiator::new(role, client, store.clone(), contracts.clone())
@@ -82,6 +87,8 @@ impl Components {
             log,
             sealing,
             contracts,
+            suspensions,
+            buckets: Buckets::new(),
             negotiator,
             pdp,
             reconciler,
@@ -101,6 +108,16 @@ impl Components {
             decision_log: DecisionLog::new(self.store.clone(), files.redaction.clone()),
             negotiator: self.negotiator.clone(),
             contract_cache: self.contracts.clone(),
+            suspender: Suspender {
+                store: self.store.clone(),
+                local: self.member.local().clone(),
+                contracts: self.contracts.clone(),
+                offered: config
+                    .inway
+                    .iter()
+                    .flat_map(|inway| inway.service_names())
+                    .collect(),
+            },
             checkpoint_signer: self.sealing.signer().clone(),
             client: self.member.client().clone(),
             credentials: files.credentials.clone(),

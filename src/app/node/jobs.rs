@@ -13,6 +13,7 @@ use crate::logic::audit::PurgeJob;
 use crate::logic::audit::evidence::StampCheckpoints;
 use crate::logic::audit::journal::{Journal, KeepJournal};
 use crate::logic::audit::watch::{ExportStanding, KeepCheckpoints, VerifyJob, VerifySettings};
+use crate::logic::brakes::RefreshSuspensions;
 use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,
@@ -29,6 +30,7 @@ pub(super) fn start(config: &Config, components: &Components) {
     let has_outway = config.outway.is_some();
     jobs.start(RememberRenewals::new(credential, store.clone(), has_outway));
     jobs.start(RefreshContracts::new(components.contracts.clone()));
+    jobs.start(RefreshSuspensions(components.suspensions.clone()));
     jobs.start(WatchSettings::new(config));
     let journal = Journal::new(components.sealing.signer().clone());
     jobs.start(KeepJournal::new(journal));

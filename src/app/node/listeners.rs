@@ -16,6 +16,7 @@ use crate::listeners::outway::Grants;
 use crate::listeners::{
     admin, console, decision_api, inway, manager, monitoring, outway, txlog_api,
 };
+use crate::logic::brakes::Brakes;
 use crate::logic::decision_log::DecisionLog;
 use crate::logic::gateway::{GrantSettings, SignerSource, VerifyTokenLayer};
 use crate::logic::txlog::{InwayLayer, OutwayLayer};
@@ -67,6 +68,7 @@ impl Starter<'_> {
             local: components.member.local().clone(),
             store: components.store.clone(),
             negotiator: negotiator.clone(),
+            suspensions: components.suspensions.clone(),
             token_lifetime: section.token_lifetime,
         };
         let signer = components.sealing.signer().clone();
@@ -88,6 +90,11 @@ impl Starter<'_> {
             VerifyTokenLayer::with_source(&components.member, signers),
             components.contracts.clone(),
             InwayLayer::new(components.log.clone()).format(self.config.group.transaction_id),
+            Brakes {
+                suspensions: components.suspensions.clone(),
+                buckets: components.buckets.clone(),
+                rates: section.rate_limits(),
+            },
             components.pdp.clone(),
             self.files.services.clone(),
         );

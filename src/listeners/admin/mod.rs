@@ -11,6 +11,7 @@ mod paged;
 mod reconciliations;
 mod router;
 mod state;
+mod suspensions;
 mod token;
 
 pub(crate) use reconciliations::{

@@ -9,7 +9,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::state::Admin;
-use super::{contracts, evidence, journal, logs};
+use super::{contracts, evidence, journal, logs, suspensions};
 use crate::adapters::net;
 
 #[derive(OpenApi)]
@@ -35,6 +35,8 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(contracts::sign))
         .routes(routes!(contracts::get_services, contracts::publish))
         .routes(routes!(contracts::get_peers))
+        .routes(routes!(suspensions::list, suspensions::suspend))
+        .routes(routes!(suspensions::resume))
         .with_state(admin);
     net::with_description_and_fallbacks(routes.split_for_parts())
 }

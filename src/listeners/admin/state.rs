@@ -10,6 +10,7 @@ use super::token::AdminToken;
 use crate::adapters::peer_client::{ManagerClient, PeerClient};
 use crate::adapters::store::Store;
 use crate::logic::audit::{CheckpointSigner, Retention};
+use crate::logic::brakes::Suspender;
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::DecisionLog;
 use crate::logic::membership::CredentialInUse;
@@ -22,6 +23,7 @@ pub(crate) struct Admin {
     /// `None` without a Manager.
     pub(crate) negotiator: Option<Negotiator>,
     pub(crate) contract_cache: ContractCache,
+    pub(crate) suspender: Suspender,
     pub(crate) checkpoint_signer: CheckpointSigner,
     pub(crate) client: PeerClient,
     pub(crate) credentials: Vec<CredentialInUse>,

@@ -30,6 +30,7 @@ impl Visit {
             add("contracts", self.t("Contracts", "Contracten"));
         }
         if self.may(Scope::Contracts) {
+            add("suspensions", self.t("Suspensions", "Schorsingen"));
             add("journal", self.t("Journal", "Journaal"));
         }
         menu

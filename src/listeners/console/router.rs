@@ -11,7 +11,7 @@ use http::header::CONTENT_TYPE;
 use super::frame::frame;
 use super::pages::{
     contracts, decisions, finding, journal, language_switch, overview, reconciliations, records,
-    search, sign_in, transaction,
+    search, sign_in, suspensions, transaction,
 };
 use crate::listeners::admin::Admin;
 use crate::standards::fsc::{ErrorCode, Refusal};
@@ -48,6 +48,11 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
             "/contracts/{hash}/{signature}",
             get(contracts::confirm).post(contracts::sign),
         )
+        .route(
+            "/suspensions",
+            get(suspensions::list).post(suspensions::suspend),
+        )
+        .route("/suspensions/resume", post(suspensions::resume))
         .route("/journal", get(journal::list))
         .route("/sign-in", get(sign_in::show).post(sign_in::submit))
         .route("/sign-out", post(sign_in::sign_out))

@@ -9,6 +9,7 @@ mod peer;
 mod router;
 mod state;
 mod token;
+mod turns;
 
 pub(crate) use router::router;
 pub(crate) use state::Manager;

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::Request;
-use axum::middleware::map_request;
+use axum::middleware::{from_fn_with_state, map_request};
 use axum::routing::post;
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::state::Manager;
+use super::turns::{Turns, in_turn};
 use super::{contracts, grpc, listings, peer, token};
 use crate::adapters::net::{self, Caller};
 use crate::logic::audit::{CheckpointSigner, checkpoint_routes};
@@ -29,6 +30,7 @@ pub(crate) fn router(
     log: TransactionLog,
     checkpoints: CheckpointSigner,
 ) -> Router {
+    let turns = Arc::new(Turns::new(manager.store.settings()));
     let log_routes = txlog::logs_routes()
         .route(grpc::PATH, post(grpc::list_records))
         .with_state(log);
@@ -46,7 +48,9 @@ pub(crate) fn router(
         .merge(checkpoint_routes(checkpoints))
         .merge(log_routes);
 
-    net::with_description_and_fallbacks(routes.split_for_parts()).layer(map_request(add_peer_id))
+    net::with_description_and_fallbacks(routes.split_for_parts())
+        .layer(from_fn_with_state(turns, in_turn))
+        .layer(map_request(add_peer_id))
 }
 
 /// Puts the caller's Peer ID in the request's extensions, for every route. A certificate without one is refused.

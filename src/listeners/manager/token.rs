@@ -105,8 +105,9 @@ async fn issue(
 ) -> Result<Token, Failure> {
     let hash = requested_grant(body, peer).await?;
 
-    let snapshot = manager.negotiator.contract_cache().current().await;
-    let snapshot = snapshot.map_err(|error| Failure::Unavailable(error.into()))?;
+    let contracts = manager.negotiator.contract_cache();
+    let current = tokio::try_join!(contracts.current(), manager.suspensions.refresh());
+    let (snapshot, ()) = current.map_err(|error| Failure::Unavailable(error.into()))?;
     let (contract, grant) = find_grant(&snapshot, &hash, peer, &manager.local.id)?;
 
     let now = fsc::now();
@@ -126,6 +127,12 @@ async fn issue(
     if !certificate.is_identified_by(&grant.outway) {
         let why = "the grant is for an Outway with another key or name";
         return Err(OAuthError::UnauthorizedClient.because(why));
+    }
+
+    // OAuth has no code for this, so ours goes in the description, where an Outway of ours looks for it.
+    if let Err(refusal) = manager.suspensions.check(&grant.route) {
+        let why = format!("{refusal} ({})", refusal.code().as_str());
+        return Err(OAuthError::InvalidGrant.because(why));
     }
 
     let Some(offer) = manager.negotiator.offer(grant.route.service_name()) else {

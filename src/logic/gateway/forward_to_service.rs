@@ -189,6 +189,7 @@ impl DeliveryPolicy for ToService<'_> {
             SendError::ResponseTimeout(_) => Refusal::new(ErrorCode::ResponseTimeout, explained),
             SendError::ConnectTimeout(_)
             | SendError::TooManyConnections(_)
+            | SendError::OverShare(_)
             | SendError::HeadTooLarge => Refusal::new(ErrorCode::ServiceUnreachable, explained),
             _ => {
                 let message = format!("the Service {name} cannot be reached");

@@ -188,6 +188,12 @@ impl State {
             Err(refusal) => refusal,
         };
 
+        // No pause, so that calls work as soon as the suspension ends. There is still only one fetch at a time.
+        if refusal.code() == ErrorCode::PeerSuspended {
+            self.ticket = None;
+            return;
+        }
+
         self.last_failure = Some(Failure {
             refusal: refusal.clone(),
             repeated_until: Instant::now() + PAUSE_AFTER_FAILURE,

@@ -105,6 +105,9 @@ fn remaining_lifetime(token: &AccessToken) -> Result<Duration, String> {
 fn no_token(error: ManagerError) -> Refusal {
     let code = match error {
         _ if error.is_transient() => ErrorCode::ManagerUnreachable,
+        ManagerError::Refused {
+            ref explanation, ..
+        } if explanation.contains(ErrorCode::PeerSuspended.as_str()) => ErrorCode::PeerSuspended,
         ManagerError::Refused { .. } => ErrorCode::AccessTokenRefused,
         _ => ErrorCode::AccessTokenUnusable,
     };

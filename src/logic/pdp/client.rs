@@ -7,6 +7,7 @@ use bytes::Bytes;
 use http::{HeaderName, StatusCode};
 
 use super::question::Question;
+use crate::adapters::net::Caller;
 use crate::adapters::proxy::Upstream;
 use crate::adapters::store::Writer;
 use crate::logic::txlog::DatabaseWait;
@@ -36,13 +37,16 @@ pub(crate) struct Pdp {
 
 impl Pdp {
     /// Succeeds if the PDP allows the call, and its decision is on record.
+    ///
+    /// The `caller` gets only its share of the connections to the PDP, and of the queue of decisions.
     pub(super) async fn decide(
         &self,
         question: Question,
         domain: Domain,
+        caller: Option<&Caller>,
         wait: &mut DatabaseWait,
     ) -> Result<(), Refusal> {
-        let response = self.ask(&question).await;
+        let response = self.ask(&question, caller).await;
         let verdict = match &response {
             Ok(answer) if answer["decision"] == Json::Bool(true) => Ok(()),
             Ok(answer) => Err(denial(answer)),
@@ -55,7 +59,8 @@ impl Pdp {
                 .into_decision(&self.redaction)
                 .map_err(|why| pdp_unavailable(format!("its answer cannot be logged: {why}")))?;
 
-            let write = self.writer.write(vec![decision]);
+            let peer = caller.and_then(|caller| caller.peer_id().ok());
+            let write = self.writer.write_for(peer, vec![decision]);
             if let Err(error) = wait.wait_for(self.write_timeout, write).await {
                 return Err(error.refusal(ErrorCode::TransactionLogWriteError));
             }
@@ -64,11 +69,14 @@ impl Pdp {
     }
 
     /// The PDP's answer, or why there is no usable one.
-    async fn ask(&self, question: &Question) -> Result<Json, String> {
+    async fn ask(&self, question: &Question, caller: Option<&Caller>) -> Result<Json, String> {
         let mut request = http::Request::post(self.upstream.address().path())
             .body(Bytes::from(question.body.clone()))
             .map_err(|error| error.to_string())?;
         *request.headers_mut() = question.headers.clone();
+        if let Some(caller) = caller {
+            request.extensions_mut().insert(caller.clone());
+        }
 
         let response = self
             .upstream

@@ -7,7 +7,7 @@ use axum::extract::Request;
 use super::client::{Pdp, pdp_unavailable};
 use super::question::Question;
 use super::readings;
-use crate::adapters::net::Step;
+use crate::adapters::net::{Caller, Step};
 use crate::logic::txlog::DatabaseWait;
 use crate::standards::fsc::{Domain, Refusal};
 
@@ -35,11 +35,13 @@ impl Step for Enforce {
             .map(|reading| Question::about(request, reading, &pdp.credential_headers))
             .collect();
         let mut wait = DatabaseWait::of(request.extensions());
+        let caller = request.extensions().get::<Caller>().cloned();
 
         // In a task of its own: a decision that has been taken is logged, also when the client hangs up.
         let task = tokio::spawn(async move {
             for question in questions {
-                pdp.decide(question, domain, &mut wait).await?;
+                pdp.decide(question, domain, caller.as_ref(), &mut wait)
+                    .await?;
             }
             Ok::<_, Refusal>(wait)
         });

@@ -122,9 +122,9 @@ impl TransactionLog {
         }
 
         let timeout = self.store.settings().write_timeout;
-        let written = wait
-            .wait_for(timeout, self.writer.write(vec![record]))
-            .await;
+        let caller = record.route.source().outway_peer_id.clone();
+        let write = self.writer.write_for(Some(&caller), vec![record]);
+        let written = wait.wait_for(timeout, write).await;
         written.map_err(|error| LogError::writing(error).into())
     }
 }

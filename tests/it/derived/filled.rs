@@ -55,6 +55,9 @@ pub(super) async fn filled_journal(world: &World) -> Peer {
     store_a_revocation_list(world, &mut peer).await;
     peer.settings["retention"] = json!({"records": "1h"});
     peer.run(&["purge"]).await.exits(0);
+    peer.run(&["peer", "suspend", "2", "--reason", "a test"])
+        .await
+        .exits(0);
 
     // These take a second Peer or a crash to come by. Declaring a restore enters them as they are.
     peer.database.tamper(

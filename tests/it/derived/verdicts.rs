@@ -131,6 +131,9 @@ pub(super) const OF_THE_JOURNAL: Verdicts = &[
     ("reconciliations", "id after_time before_time seen_at records_read", Noticed("77")),
     ("reconciliations", "peer_id started_by error summary findings", Noticed("'other'")),
 
+    ("suspensions", "peer_id service_name suspended_by reason", Noticed("'other'")),
+    ("suspensions", "suspended_at", Noticed("77")),
+
     ("cursor_key", "id", Harmless("a constraint allows only one value", None)),
     ("cursor_key", "secret", Noticed("randomblob(32)")),
     ("cursor_key", "plain_through", Noticed("plain_through + 1")),

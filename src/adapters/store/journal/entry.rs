@@ -57,6 +57,9 @@ pub(crate) enum Act {
     Forget,
     /// Rows that change often are signed from now on, or are gone.
     Guard,
+    /// A Peer's calls are refused from now on.
+    Suspend,
+    Resume,
 }
 
 /// What was done.

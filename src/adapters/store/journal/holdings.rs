@@ -15,6 +15,7 @@ use crate::adapters::store::raw_column::LossyText;
 use crate::adapters::store::revocation_lists::StoredList;
 use crate::adapters::store::schema::{
     contract_signatures, contracts, cursor_key, kept_findings, losses, retention, revocation_lists,
+    suspensions,
 };
 use crate::pki::SignedList;
 use crate::standards::fsc::sha256;
@@ -33,6 +34,8 @@ type FindingColumns = (
     Option<LossyText>,
     LossyText,
 );
+
+type SuspensionColumns = (LossyText, LossyText, i64, LossyText, LossyText);
 
 /// One fact about the tables.
 pub(crate) struct Holding {
@@ -72,6 +75,30 @@ impl Holding {
         let query = kept_findings::table.find(id.to_owned());
         let rows: Vec<FindingColumns> = snapshot.load(query).await?;
         Ok(Self::new(format!("finding {id}"), digest_of_rows(&rows)?))
+    }
+
+    /// The whole row. An empty `service` stands for all.
+    pub(in crate::adapters::store) async fn suspension(
+        snapshot: &mut Transaction,
+        peer: &str,
+        service: &str,
+    ) -> Result<Self, StoreError> {
+        let query = suspensions::table.find((peer.to_owned(), service.to_owned()));
+        let rows: Vec<SuspensionColumns> = snapshot.load(query).await?;
+        Self::of_suspension(peer, service, &rows)
+    }
+
+    fn of_suspension(
+        peer: &str,
+        service: &str,
+        rows: &[SuspensionColumns],
+    ) -> Result<Self, StoreError> {
+        // Neither name can hold a comma, so no two suspensions get the same name.
+        let name = match service {
+            "" => format!("the suspension of Peer {peer}"),
+            _ => format!("the suspension, for the Service {service}, of Peer {peer}"),
+        };
+        Ok(Self::new(name, digest_of_rows(rows)?))
     }
 
     pub(super) async fn cursor_key(snapshot: &mut Transaction) -> Result<Self, StoreError> {
@@ -240,6 +267,13 @@ impl Holdings {
             .await?;
         for LossyText(id) in ids {
             holdings.add(&id, Holding::finding(snapshot, &id).await?);
+        }
+
+        let rows: Vec<SuspensionColumns> = snapshot.load(suspensions::table).await?;
+        for row in &rows {
+            let (LossyText(peer), LossyText(service), ..) = row;
+            let suspension = Holding::of_suspension(peer, service, std::slice::from_ref(row))?;
+            holdings.add(peer, suspension);
         }
 
         for rows in SignedRows::all(snapshot).await? {

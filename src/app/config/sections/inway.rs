@@ -1,6 +1,6 @@
 //! `[inway]`: the gateway through which other Peers call our Services.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use http::uri::Authority;
 use serde::{Deserialize, Deserializer};
@@ -9,6 +9,7 @@ use crate::adapters::net::Spelling;
 use crate::adapters::proxy::Protocol;
 use crate::app::config::rules::{ClientTlsKeys, require};
 use crate::app::config::values::{Https, Listen, RelativePath};
+use crate::logic::brakes::Rate;
 use crate::logic::gateway::ForwardedHeaders;
 use crate::standards::fsc::{Address, ServiceName};
 use crate::support::config_values;
@@ -40,6 +41,7 @@ pub(crate) struct ServiceSection {
     pub(crate) host: Option<Authority>,
     #[serde(default, deserialize_with = "config_values::flag")]
     pub(crate) via: bool,
+    pub(crate) rate_limit: Option<Rate>,
     // `check` gives advice on these three until the operator has chosen.
     #[serde(default, deserialize_with = "chosen_flag")]
     pub(crate) exact_url: Option<bool>,
@@ -56,6 +58,18 @@ pub(crate) struct ServiceSection {
 }
 
 impl InwaySection {
+    pub(crate) fn service_names(&self) -> Vec<ServiceName> {
+        self.services.keys().cloned().collect()
+    }
+
+    /// Of the Services that have one.
+    pub(crate) fn rate_limits(&self) -> HashMap<ServiceName, Rate> {
+        self.services
+            .iter()
+            .filter_map(|(name, service)| Some((name.clone(), service.rate_limit?)))
+            .collect()
+    }
+
     pub(crate) fn validate(&self) -> Result<(), String> {
         require(
             self.token_signers.is_empty() || self.manager.is_none(),

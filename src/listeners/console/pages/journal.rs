@@ -87,6 +87,8 @@ impl Visit {
             Act::Dismiss => self.t("Finding dismissed", "Bevinding afgedaan"),
             Act::Forget => self.t("Finding removed", "Bevinding verwijderd"),
             Act::Guard => self.t("Rows signed", "Rijen ondertekend"),
+            Act::Suspend => self.t("Peer suspended", "Peer geschorst"),
+            Act::Resume => self.t("Peer resumed", "Schorsing opgeheven"),
         }
     }
 }

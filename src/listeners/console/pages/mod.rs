@@ -11,4 +11,5 @@ pub(super) mod reconciliations;
 pub(super) mod records;
 pub(super) mod search;
 pub(super) mod sign_in;
+pub(super) mod suspensions;
 pub(super) mod transaction;

@@ -120,6 +120,12 @@ impl From<FindingRow> for KeptFinding {
     }
 }
 
+impl Reason {
+    pub(crate) fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
 impl FromStr for Reason {
     type Err = String;
 

@@ -5,7 +5,7 @@ use clap::Args;
 use super::report::Report;
 use super::{
     addresses, contracts, database, expiry, history, key_sizes, managers, outbound_proxy, restart,
-    revocation, services,
+    revocation, services, suspensions,
 };
 use crate::adapters::export::Format;
 use crate::adapters::peer_client::CrlAccess;
@@ -83,5 +83,6 @@ async fn check_everything(config: &Config, report: &mut Report) {
     history::check(&files, report).await;
     managers::check(&files, report).await;
     contracts::check(&files, report).await;
+    suspensions::check(&files, report).await;
     outbound_proxy::check(&files, report).await;
 }

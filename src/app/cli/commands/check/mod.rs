@@ -16,5 +16,6 @@ mod restart;
 mod revocation;
 mod role;
 mod services;
+mod suspensions;
 
 pub(crate) use command::Check;

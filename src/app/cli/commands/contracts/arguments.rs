@@ -8,6 +8,7 @@ use crate::adapters::export::Format;
 use crate::app::cli::arguments::ConfigArgument;
 use crate::app::cli::open;
 use crate::app::node::{PeerFiles, RunningSettings};
+use crate::logic::brakes::Suspender;
 use crate::logic::contracts::Negotiator;
 use crate::standards::fsc::PeerId;
 use crate::support::free_json::Examined;
@@ -27,6 +28,11 @@ impl CommonArguments {
         let config = self.config.load()?;
         let files = PeerFiles::load(&config)?;
         open::negotiator(&files).await
+    }
+
+    pub(super) async fn open_suspender(&self) -> anyhow::Result<Suspender> {
+        let config = self.config.load()?;
+        open::suspender(&PeerFiles::load(&config)?).await
     }
 
     /// For a command that promises a Service to others. It reads the file as it is now, and `serve` as it was then.
