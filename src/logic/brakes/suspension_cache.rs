@@ -104,7 +104,7 @@ impl SuspensionCache {
 impl Inner {
     async fn read(&self) -> Result<(), StoreError> {
         let rows = self.store.suspended().await?;
-        METRICS.suspensions.set(rows.len() as i64);
+        let count = rows.len();
 
         let mut by_peer = HashMap::<_, Suspended>::new();
         for (peer, service) in rows {
@@ -117,6 +117,7 @@ impl Inner {
             self.by_peer.store(Arc::new(by_peer));
             self.changes.send_replace(());
         }
+        METRICS.suspensions.set(count as i64);
         Ok(())
     }
 }

@@ -20,7 +20,7 @@ pub(super) async fn resume(provider: &Peer, peer: &str, flags: &[&str]) -> Ran {
 
 pub(super) async fn await_suspensions(peer: &Peer, count: u8) {
     eventually("the suspensions are known", async || {
-        peer.metric("kerfstok_suspensions").await == f64::from(count)
+        peer.metric("suspensions").await == f64::from(count)
     })
     .await;
 }
