@@ -27,7 +27,9 @@ pub(crate) struct Rate {
 ///
 /// Cheap to clone.
 #[derive(Clone)]
-pub(crate) struct Buckets(Arc<Cache<(PeerId, ServiceName), Arc<Mutex<Bucket>>>>);
+pub(crate) struct Buckets(Arc<Cache<PeerAndService, Arc<Mutex<Bucket>>>>);
+
+type PeerAndService = (PeerId, ServiceName);
 
 struct Bucket {
     /// The calls that have not leaked away yet.
