@@ -17,6 +17,8 @@ mod project;
 #[cfg(feature = "cli")]
 mod applications;
 #[cfg(feature = "cli")]
+mod brakes;
+#[cfg(feature = "cli")]
 mod certificate_files;
 #[cfg(feature = "cli")]
 mod clocks;

@@ -111,7 +111,7 @@ impl Listener {
 async fn accept_connections(
     socket: TcpListener,
     server: Arc<Server>,
-    places: Places,
+    places: Arc<Places>,
     balancers: Balancers,
     shutdown: Shutdown,
 ) {

@@ -22,6 +22,10 @@ impl Seats {
         let seat = Seat { taken };
         (before < limit).then_some(seat)
     }
+
+    pub(super) fn free(&self, limit: usize) -> usize {
+        limit.saturating_sub(self.taken.load(Ordering::Relaxed))
+    }
 }
 
 impl Drop for Seat {

@@ -51,6 +51,7 @@ const MIGRATIONS: &[Migration] = migrations![
     "0016_cursors_and_verification",
     "0017_failures",
     "0019_applications",
+    "0020_suspensions",
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.

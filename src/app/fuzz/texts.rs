@@ -9,6 +9,7 @@ use crate::adapters::net::client_in_proxy_header;
 use crate::adapters::proxy::DirectHost;
 use crate::adapters::store::{FailureKey, StatusFilter};
 use crate::listeners::outway::AllowEntry;
+use crate::logic::brakes::Rate;
 use crate::logic::gateway::{ServiceRoot, put_under_alias};
 use crate::logic::pdp;
 use crate::pki::time_stamp::{StampRequest, TimeStamp};
@@ -66,6 +67,7 @@ fn check(input: &[u8]) {
     let _ = text.parse::<StatusFilter>();
     let _ = text.parse::<FailureKey>();
     let _ = text.parse::<DirectHost>();
+    let _ = text.parse::<Rate>();
     let _ = client_in_proxy_header(input);
 }
 

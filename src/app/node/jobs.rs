@@ -13,6 +13,7 @@ use crate::logic::audit::PurgeJob;
 use crate::logic::audit::evidence::StampCheckpoints;
 use crate::logic::audit::journal::{Journal, KeepJournal};
 use crate::logic::audit::watch::{ExportStanding, KeepCheckpoints, VerifyJob, VerifySettings};
+use crate::logic::brakes::RefreshSuspensions;
 use crate::logic::contracts::{
     AskPartners, DeliverSignatures, FindPartners, RefreshContracts, RenewSignatures,
     VisitDirectories, WatchSigners,
@@ -31,6 +32,7 @@ pub(super) fn start(config: &Config, components: &Components) {
     jobs.start(RememberRenewals::new(credential, store.clone(), has_outway));
     let own_id = components.member.local().id.clone();
     jobs.start(RefreshContracts::new(components.contracts.clone(), own_id));
+    jobs.start(RefreshSuspensions(components.suspensions.clone()));
     let journal = Journal::new(components.sealing.signer().clone());
     jobs.start(KeepJournal::new(journal));
 

@@ -20,6 +20,7 @@ use crate::listeners::outway::Grants;
 use crate::listeners::{
     admin, console, decision_api, inway, manager, monitoring, outway, txlog_api,
 };
+use crate::logic::brakes::Brakes;
 use crate::logic::decision_log::DecisionLog;
 use crate::logic::failures::{Names, Observer};
 use crate::logic::gateway::GrantSettings;
@@ -114,6 +115,7 @@ impl Starter<'_> {
             local: components.member.local().clone(),
             store: components.store.clone(),
             negotiator: negotiator.clone(),
+            suspensions: components.suspensions.clone(),
             token_lifetime: section.token_lifetime,
         };
         let signer = components.sealing.signer().clone();
@@ -139,6 +141,11 @@ impl Starter<'_> {
             verify_token.clone(),
             components.contracts.clone(),
             InwayLayer::new(components.log.clone()).format(self.config.group.transaction_id),
+            Brakes {
+                suspensions: components.suspensions.clone(),
+                buckets: components.buckets.clone(),
+                rates: section.rate_limits(),
+            },
             components.pdp.clone(),
             self.files.services.clone(),
         );

@@ -61,6 +61,7 @@ impl Node {
         jobs::start(config, &components);
 
         let reloads = components.reloads.clone();
+        let failures = components.failures.clone();
         let in_force = InForce::new(config, listener_files, components, listeners)?;
         member
             .jobs()
@@ -68,7 +69,7 @@ impl Node {
 
         Ok(Self {
             member,
-            failures: components.failures.clone(),
+            failures,
             shutdown,
             reloads,
             _runtimes: runtimes,

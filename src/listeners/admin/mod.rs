@@ -15,6 +15,7 @@ mod reloads;
 mod router;
 mod settings;
 mod state;
+mod suspensions;
 mod token;
 
 pub(crate) use reconciliations::{

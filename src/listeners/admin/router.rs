@@ -9,7 +9,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::state::Admin;
-use super::{clients, contracts, evidence, failures, journal, logs, settings};
+use super::{clients, contracts, evidence, failures, journal, logs, settings, suspensions};
 use crate::adapters::net;
 
 #[derive(OpenApi)]
@@ -40,6 +40,8 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(clients::get_clients))
         .routes(routes!(settings::get_settings))
         .routes(routes!(settings::reload))
+        .routes(routes!(suspensions::list, suspensions::suspend))
+        .routes(routes!(suspensions::resume))
         .with_state(admin);
     net::with_description_and_fallbacks(routes.split_for_parts())
 }

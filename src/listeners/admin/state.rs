@@ -12,6 +12,7 @@ use crate::adapters::peer_client::{ManagerClient, PeerClient};
 use crate::adapters::store::Store;
 use crate::listeners::outway::ClientSummary;
 use crate::logic::audit::{CheckpointSigner, Retention};
+use crate::logic::brakes::Suspender;
 use crate::logic::contracts::{ContractCache, Negotiator};
 use crate::logic::decision_log::DecisionLog;
 use crate::logic::membership::CredentialInUse;
@@ -25,6 +26,7 @@ pub(crate) struct Admin {
     /// `None` without a Manager.
     pub(crate) negotiator: Option<Negotiator>,
     pub(crate) contract_cache: ContractCache,
+    pub(crate) suspender: Suspender,
     pub(crate) checkpoint_signer: CheckpointSigner,
     pub(crate) client: PeerClient,
     pub(crate) credentials: Vec<CredentialInUse>,

@@ -32,6 +32,7 @@ impl Visit {
         }
         if self.may(Scope::Contracts) {
             add("clients", self.t("Applications", "Applicaties"));
+            add("suspensions", self.t("Suspensions", "Schorsingen"));
             add("journal", self.t("Journal", "Journaal"));
         }
         menu

@@ -202,7 +202,7 @@ impl Negotiator {
 
     /// The other Peer gets our keys from our Manager. If that is down, its refusal only speaks of our signature.
     async fn explain(&self, error: ManagerError) -> String {
-        let address = &self.role.address;
+        let address = &self.role().address.clone();
         let own_manager = self.client.manager(self.own_id(), address);
 
         if matches!(self.actor, Actor::CommandLine(_))

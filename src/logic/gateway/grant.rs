@@ -83,10 +83,6 @@ impl Grant {
         &self.0.settings.hash
     }
 
-    pub(crate) fn provider(&self) -> &PeerId {
-        &self.0.settings.provider
-    }
-
     pub(crate) fn with_settings(member: &GroupMember, settings: GrantSettings) -> Self {
         Self(Arc::new(Inner {
             settings,
@@ -200,6 +196,12 @@ impl State {
             }
             Err(refusal) => refusal,
         };
+
+        // No pause, so that calls work as soon as the suspension ends. There is still only one fetch at a time.
+        if refusal.code() == ErrorCode::PeerSuspended {
+            self.ticket = None;
+            return;
+        }
 
         self.last_failure = Some(Failure {
             refusal: refusal.clone(),

@@ -5,7 +5,7 @@ use clap::Args;
 use super::report::Report;
 use super::{
     addresses, clients, contracts, database, expiry, history, key_sizes, managers, outbound_proxy,
-    restart, revocation, services,
+    restart, revocation, services, suspensions,
 };
 use crate::adapters::export::Format;
 use crate::adapters::peer_client::CrlAccess;
@@ -84,5 +84,6 @@ async fn check_everything(config: &Config, report: &mut Report) {
     managers::check(&files, report).await;
     contracts::check(&files, report).await;
     clients::check(config, report).await;
+    suspensions::check(&files, report).await;
     outbound_proxy::check(&files, report).await;
 }

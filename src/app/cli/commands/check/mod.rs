@@ -18,5 +18,6 @@ mod restart;
 mod revocation;
 mod role;
 mod services;
+mod suspensions;
 
 pub(crate) use command::Check;
