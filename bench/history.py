@@ -80,7 +80,7 @@ def pages(rig: Rig, provider: Peer) -> dict[str, float]:
 
 def console(provider: Peer, last: int) -> dict[str, float]:
     """The milliseconds for each page of the console."""
-    counted = "SELECT (SELECT position FROM counted) = max(position) FROM records"
+    counted = "SELECT (SELECT position FROM counted_through) = max(position) FROM records"
     wait_until(lambda: sql(provider.url, counted) == "t", 600)
     connection = http.client.HTTPConnection("127.0.0.1", provider.ports["admin"])
 

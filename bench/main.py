@@ -9,11 +9,12 @@ from history import history
 from proofs import proofs
 from refusals import refusals
 from rig import Rig
+from stats import stats
 from upkeep import upkeep
 from verifying import verifying
 from witness import witness
 
-ALL = (throughput, setups, writer, decisions, history, proofs, witness, verifying, upkeep, refusals, soak)
+ALL = (throughput, setups, writer, decisions, history, stats, proofs, witness, verifying, upkeep, refusals, soak)
 PARTS = {part.__name__: part for part in ALL}
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)

@@ -115,7 +115,8 @@ class Log:
     def purge_beside_a_writer(self) -> str:
         """Purges the next slice, while records are committed one after the other."""
         self.purges += 1
-        self.execute(f"UPDATE counted SET position = {(NOW - 100 * DAY + (RECORDS - 6000) // 10) * 1_000_000}")
+        nearly_all = (NOW - 100 * DAY + (RECORDS - 6000) // 10) * 1_000_000
+        self.execute(f"UPDATE counted_through SET position = {nearly_all}")
         peer = self.start()
         connection = connect(self.rig, peer)
         commit(connection)

@@ -1,5 +1,6 @@
 //! Small things that every layer uses, and that know nothing of FSC's rules.
 
+pub(crate) mod calendar;
 pub(crate) mod clock;
 pub(crate) mod config_values;
 pub(crate) mod free_json;

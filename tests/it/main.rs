@@ -98,6 +98,7 @@ mod revocation;
 mod seals;
 #[cfg(feature = "cli")]
 mod settings;
+mod stats;
 #[cfg(feature = "cli")]
 mod traffic;
 #[cfg(feature = "cli")]

@@ -287,7 +287,7 @@ impl Audited {
             "{}; {REMOVE_THE_SEALS};
              INSERT INTO seals SELECT * FROM backup;
              INSERT INTO old_seals SELECT * FROM old_backup;
-             UPDATE counted SET position = 0; DELETE FROM call_counts",
+             UPDATE counted_through SET position = 0; DELETE FROM hourly_counts",
             remove_record(6)
         ));
     }

@@ -18,6 +18,8 @@ pub(crate) enum Cell {
     Hash(String),
     /// Unix seconds.
     Time(i64),
+    /// An hour, day, month or year that we have written out ourselves. A spreadsheet may read it as a date.
+    Date(String),
     Number(i64),
 }
 
@@ -36,6 +38,7 @@ impl Cell {
             Self::Text(text) => printable(text),
             Self::Hash(hash) => hash.chars().take(SHORT_HASH_LENGTH).collect(),
             Self::Time(seconds) => rfc3339(*seconds),
+            Self::Date(date) => date.clone(),
             Self::Number(number) => number.to_string(),
         }
     }
@@ -48,6 +51,7 @@ impl Cell {
                 Ok(time) => time.strftime("%Y-%m-%d %H:%M:%S").to_string(),
                 Err(_) => seconds.to_string(),
             },
+            Self::Date(date) => date.clone(),
             Self::Number(number) => number.to_string(),
         }
     }

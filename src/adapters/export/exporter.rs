@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::marker::PhantomData;
 
-use super::listed::Listed;
+use super::listed::{Column, Listed};
 use super::spreadsheet;
 use super::table::Table;
 
@@ -37,10 +37,19 @@ impl<W: Write, T: Listed> Exporter<W, T> {
         Ok(())
     }
 
-    pub(crate) fn start(mut out: W, format: Format) -> io::Result<Self> {
+    pub(crate) fn start(out: W, format: Format) -> io::Result<Self> {
+        Self::start_with_columns(out, format, T::COLUMNS.to_vec())
+    }
+
+    /// For a list whose columns depend on what was asked.
+    pub(crate) fn start_with_columns(
+        mut out: W,
+        format: Format,
+        columns: Vec<Column>,
+    ) -> io::Result<Self> {
         match format {
             Format::Json => write!(out, "{{\"{}\":[", T::NAME)?,
-            Format::Csv => spreadsheet::write_headings::<T>(&mut out)?,
+            Format::Csv => spreadsheet::write_headings(&mut out, &columns)?,
             Format::Table | Format::Jsonl => {}
         }
 
@@ -48,7 +57,7 @@ impl<W: Write, T: Listed> Exporter<W, T> {
             out,
             format,
             written: 0,
-            table: Table::new(T::COLUMNS.len()),
+            table: Table::new(columns),
             item: PhantomData,
         })
     }

@@ -14,6 +14,7 @@ pub(crate) trait Listed: Serialize {
     fn cells(&self) -> Vec<Cell>;
 }
 
+#[derive(Clone)]
 pub(crate) struct Column {
     pub(super) csv_heading: &'static str,
     /// `None` if a table leaves this column out.

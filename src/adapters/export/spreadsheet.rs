@@ -3,16 +3,16 @@
 use std::io::{self, Write};
 
 use super::cells::Cell;
-use super::listed::Listed;
+use super::listed::{Column, Listed};
 
 /// Tells a spreadsheet that the file is in UTF-8.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
-pub(super) fn write_headings<T: Listed>(mut out: impl Write) -> io::Result<()> {
+pub(super) fn write_headings(mut out: impl Write, columns: &[Column]) -> io::Result<()> {
     out.write_all(BYTE_ORDER_MARK.as_bytes())?;
 
     let mut writer = csv_writer(out);
-    let headings = T::COLUMNS.iter().map(|column| column.csv_heading);
+    let headings = columns.iter().map(|column| column.csv_heading);
     writer.write_record(headings).map_err(into_io_error)?;
     writer.flush()
 }

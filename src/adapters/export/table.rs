@@ -2,22 +2,24 @@
 
 use std::io::{self, Write};
 
-use super::listed::Listed;
+use super::listed::{Column, Listed};
 
 const BETWEEN_COLUMNS: &str = "  ";
 
 /// What is remembered from one page of a table to the next.
 pub(super) struct Table {
+    columns: Vec<Column>,
     has_headings: bool,
     /// They only grow, so a long table stays aligned without being held in memory.
     widths: Vec<usize>,
 }
 
 impl Table {
-    pub(super) fn new(columns: usize) -> Self {
+    pub(super) fn new(columns: Vec<Column>) -> Self {
         Self {
             has_headings: false,
-            widths: vec![0; columns],
+            widths: vec![0; columns.len()],
+            columns,
         }
     }
 
@@ -25,10 +27,10 @@ impl Table {
     pub(super) fn write<T: Listed>(&mut self, out: &mut impl Write, items: &[T]) -> io::Result<()> {
         let mut rows = Vec::new();
         if !self.has_headings && !items.is_empty() {
-            rows.push(headings::<T>());
+            rows.push(headings(&self.columns));
             self.has_headings = true;
         }
-        rows.extend(items.iter().map(shown_cells));
+        rows.extend(items.iter().map(|item| shown_cells(item, &self.columns)));
 
         for row in &rows {
             self.widen_for(row);
@@ -54,14 +56,14 @@ impl Table {
     }
 }
 
-fn headings<T: Listed>() -> Vec<String> {
-    let headings = T::COLUMNS.iter().filter_map(|column| column.table_heading);
+fn headings(columns: &[Column]) -> Vec<String> {
+    let headings = columns.iter().filter_map(|column| column.table_heading);
     headings.map(str::to_owned).collect()
 }
 
-fn shown_cells<T: Listed>(item: &T) -> Vec<String> {
+fn shown_cells(item: &impl Listed, columns: &[Column]) -> Vec<String> {
     let mut shown = Vec::new();
-    for (cell, column) in item.cells().iter().zip(T::COLUMNS) {
+    for (cell, column) in item.cells().iter().zip(columns) {
         if column.table_heading.is_some() {
             shown.push(cell.for_table());
         }

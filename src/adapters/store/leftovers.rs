@@ -1,6 +1,6 @@
-//! Deletes what only purged records referred to: their routes, and the notes of their late arrival.
+//! Deletes what only purged records referred to: their counts, their routes, and the notes of their late arrival.
 //!
-//! Both tables can be large. So they are searched in a snapshot, a page at a time, which keeps no writer waiting.
+//! These tables can be large. So they are searched in a snapshot, a page at a time, which keeps no writer waiting.
 
 use std::time::Instant;
 
@@ -31,6 +31,7 @@ const USED_AGAIN: &str = "the table routes is append-only while records refer to
 impl Store {
     /// To be called when the records at or before `through` have been deleted.
     pub(crate) async fn delete_leftovers(&self, through: i64) -> Result<(), StoreError> {
+        self.recount_purged_hours().await?;
         self.delete_late_arrivals(through).await?;
         self.delete_unused_routes().await
     }

@@ -49,6 +49,7 @@ const MIGRATIONS: &[Migration] = migrations![
     "0014_seal_marks",
     "0015_journal",
     "0016_cursors_and_verification",
+    "0018_counts",
 ];
 
 /// The lock's number spells "kerfstok". The timeout frees it when its holder's machine has vanished.

@@ -101,12 +101,10 @@ pub(crate) use contract_changes::{
 pub(crate) use contracts::{NewSignatures, Signature, SignatureOutcome};
 #[cfg(feature = "cli")]
 pub(crate) use copy::{CopyProgress, UnfinishedCopy};
-pub(crate) use counts::Calls;
+pub(crate) use counts::CallCounts;
 pub(crate) use deliveries::Delivery;
 #[cfg(feature = "cli")]
-pub(crate) use derived::{
-    BlockSpan, CountKey, Counts, IndexedDecision, KeyRow, LateArrival, WrongRoute,
-};
+pub(crate) use derived::{BlockSpan, IndexedDecision, KeyRow, LateArrival, WrongRoute};
 pub(crate) use error::{StoreError, within};
 #[cfg(feature = "cli")]
 pub(crate) use filter_values::FilterValues;

@@ -176,7 +176,7 @@ fn positions_beyond(reached: Option<i64>, order: Order) -> Positions {
     }
 }
 
-fn overlap(one: &Positions, other: &Positions) -> Positions {
+pub(super) fn overlap(one: &Positions, other: &Positions) -> Positions {
     let first = *one.start().max(other.start());
     let last = *one.end().min(other.end());
     first..=last
@@ -257,7 +257,7 @@ pub(super) async fn rows_by_filters(
 }
 
 /// The query's `after` and `before` are themselves left out.
-fn seconds_of(query: &Query) -> RangeInclusive<i64> {
+pub(super) fn seconds_of(query: &Query) -> RangeInclusive<i64> {
     let first = match query.after {
         Some(after) => after.saturating_add(1),
         None => i64::MIN,
@@ -270,7 +270,7 @@ fn seconds_of(query: &Query) -> RangeInclusive<i64> {
 }
 
 /// The IDs of the routes that the reader may see and the filters let through. `None` stands for all of them.
-async fn matching_routes(
+pub(super) async fn matching_routes(
     snapshot: &mut Transaction,
     reader: Reader<'_>,
     query: &Query,
@@ -279,6 +279,7 @@ async fn matching_routes(
         reader.visibility(),
         grant_or_service_condition(query),
         query.direction.map(direction_condition),
+        other_peer_condition(query),
     ];
     let mut conditions = conditions.into_iter().flatten();
     let Some(first) = conditions.next() else {
@@ -305,6 +306,14 @@ fn grant_or_service_condition(query: &Query) -> Option<Sql> {
     Some(sql! {
         "(grant_hash", bind_any_of(grants),
         " OR service_name", bind_any_of(services), ")",
+    })
+}
+
+/// The rule of `Route::other_peer`.
+fn other_peer_condition(query: &Query) -> Option<Sql> {
+    let peers = texts(&query.other_peers);
+    (!peers.is_empty()).then(|| {
+        sql! { "(CASE WHEN incoming THEN outway_peer_id ELSE service_peer_id END)", bind_any_of(peers) }
     })
 }
 

@@ -23,6 +23,7 @@ const RIGHTS: &[&str] = &[
     "SELECT, INSERT, UPDATE, DELETE ON partners",
     "SELECT, INSERT, UPDATE ON peers, signer_certificates",
     "SELECT, INSERT, UPDATE, DELETE ON deliveries, call_counts, counted, reconciliations, sessions",
+    "SELECT, INSERT, UPDATE, DELETE ON hourly_counts, counted_through",
     "SELECT, INSERT ON records, routes, decisions, decision_keys",
     "SELECT, INSERT, UPDATE (last_position) ON late_arrivals",
     "SELECT, INSERT, UPDATE (declared_at) ON losses",

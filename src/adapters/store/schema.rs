@@ -241,12 +241,10 @@ diesel::table! {
 }
 
 diesel::table! {
-    call_counts (span, start, peer_id, incoming) {
-        span -> BigInt,
-        start -> BigInt,
-        peer_id -> Text,
-        incoming -> Bool,
-        calls -> BigInt,
+    hourly_counts (hour) {
+        hour -> BigInt,
+        first_position -> BigInt,
+        calls -> Binary,
     }
 }
 
@@ -278,7 +276,7 @@ diesel::table! {
 }
 
 diesel::table! {
-    counted (position) {
+    counted_through (position) {
         position -> BigInt,
     }
 }

@@ -9,6 +9,7 @@ use crate::adapters::net::client_in_proxy_header;
 use crate::adapters::proxy::DirectHost;
 use crate::logic::gateway::{ServiceRoot, put_under_alias};
 use crate::logic::pdp;
+use crate::logic::txlog::Dimension;
 use crate::pki::time_stamp::{StampRequest, TimeStamp};
 use crate::pki::{Certificate, Naming, SignedList, TokenVerifier};
 use crate::standards::adl::{DecisionQuery, Pointer};
@@ -60,6 +61,7 @@ fn check(input: &[u8]) {
 
     let _ = Trace::from_traceparent(&text);
     let _ = text.parse::<Pointer>();
+    let _ = text.parse::<Dimension>();
     let _ = text.parse::<DirectHost>();
     let _ = client_in_proxy_header(input);
 }

@@ -66,9 +66,7 @@ pub(super) fn start(config: &Config, components: &Components) {
         negotiator.greet_partners();
     }
 
-    if components.admin.is_some() {
-        jobs.start(CountCalls::new(store.clone(), interval));
-    }
+    jobs.start(CountCalls::new(store.clone(), interval));
 
     let reconciler = &components.reconciler;
     if let Some(schedule) = reconciler.schedule {

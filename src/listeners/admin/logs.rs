@@ -6,22 +6,19 @@ use axum::Json;
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, RawQuery, State};
 use http::HeaderMap;
-use jiff::tz::TimeZone;
 
 use super::paged;
+use super::record_filters::{self, OwnLogParameters};
 use super::state::Admin;
 use super::token::Scope;
 use crate::adapters::store::Reader;
 use crate::logic::decision_log::Transaction;
-use crate::logic::txlog::parse_typed_service;
 use crate::standards::adl::{DecisionPage, DecisionParameters, DecisionQuery};
 use crate::standards::fsc::{
-    AdminPeriodParameters, ErrorBody, GrantHash, LogPage, LogParameters, PagingParameters,
-    Parameters, Query, Refusal,
+    AdminPeriodParameters, ErrorBody, LogPage, LogParameters, PagingParameters, Parameters, Query,
+    Refusal,
 };
 use crate::support::pasted;
-
-const RECORD_FILTERS: &[&str] = &["grant_hash", "service_name", "transaction_ids"];
 
 /// A call and every decision about it
 ///
@@ -63,7 +60,7 @@ pub(super) async fn get_transaction(
     path = "/v1/records",
     operation_id = "getRecords",
     tag = "logs",
-    params(PagingParameters, AdminPeriodParameters, LogParameters),
+    params(PagingParameters, AdminPeriodParameters, LogParameters, OwnLogParameters),
     responses(
         (status = OK, description = "A page", body = LogPage),
         (status = "default", description = "A refusal", body = ErrorBody),
@@ -76,10 +73,15 @@ pub(super) async fn get_records(
 ) -> Result<Json<LogPage>, Refusal> {
     admin.authorise_bearer(&headers, &[Scope::Records]).await?;
 
-    let mut query = record_query(&query.unwrap_or_default(), &admin.zone)?;
-    if query.filters_on_names() {
-        query.resolve_names(&admin.store.filter_values().await?)?;
-    }
+    let filters = [record_filters::NAMES, &["transaction_ids"]].concat();
+    let parameters = paged::parameters(&query.unwrap_or_default(), &filters)?;
+    let query = Query {
+        cursor: parameters.cursor()?,
+        limit: parameters.limit()?,
+        order: parameters.one("sort_order")?.unwrap_or_default(),
+        transaction_ids: parameters.list("transaction_ids", pasted::parse)?,
+        ..record_filters::read(&admin, &parameters).await?
+    };
 
     let page = admin.store.page(Reader::Operator, &query).await?;
     Ok(Json(page.into()))
@@ -110,24 +112,4 @@ pub(super) async fn get_decisions(
     let query = DecisionQuery::parse(&query.unwrap_or_default(), &admin.zone)?;
     let page = admin.decision_log.page(&auditor, &query).await?;
     Ok(Json(page))
-}
-
-/// As a Manager reads its query, and also what people type and paste.
-fn record_query(encoded: &str, zone: &TimeZone) -> Result<Query, Refusal> {
-    let parameters = paged::parameters(encoded, RECORD_FILTERS)?;
-    let period = parameters.period(zone)?.not_empty_in_seconds()?;
-    // A space at the end may have been a `+`. Then what is left is still the start of the hash.
-    let parse_hash = |text: &str| GrantHash::from_form(pasted::trim(text));
-
-    Ok(Query {
-        cursor: parameters.cursor()?,
-        limit: parameters.limit()?,
-        order: parameters.one("sort_order")?.unwrap_or_default(),
-        after: period.after,
-        before: period.before,
-        grant_hashes: parameters.list("grant_hash", parse_hash)?,
-        service_names: parameters.list("service_name", parse_typed_service)?,
-        transaction_ids: parameters.list("transaction_ids", pasted::parse)?,
-        ..Query::default()
-    })
 }

@@ -9,8 +9,10 @@ mod journal;
 mod logs;
 mod paged;
 mod reconciliations;
+mod record_filters;
 mod router;
 mod state;
+mod stats;
 mod token;
 
 pub(crate) use reconciliations::{

@@ -3,7 +3,7 @@
 use crate::standards::fsc::{Parameters, Refusal};
 
 const PAGING: &[&str] = &["cursor", "limit", "sort_order"];
-const PERIOD: &[&str] = &["from", "until", "after", "before"];
+pub(super) const PERIOD: &[&str] = &["from", "until", "after", "before"];
 
 /// `filters` are those that the list has besides the period. Any other filter is refused.
 pub(super) fn parameters(encoded: &str, filters: &[&str]) -> Result<Parameters, Refusal> {

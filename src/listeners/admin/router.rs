@@ -9,7 +9,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::state::Admin;
-use super::{contracts, evidence, journal, logs};
+use super::{contracts, evidence, journal, logs, stats};
 use crate::adapters::net;
 
 #[derive(OpenApi)]
@@ -28,6 +28,7 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(logs::get_transaction))
         .routes(routes!(evidence::get_evidence))
         .routes(routes!(logs::get_records))
+        .routes(routes!(stats::get_stats))
         .routes(routes!(logs::get_decisions))
         .routes(routes!(journal::get_journal))
         .routes(routes!(contracts::get_contracts, contracts::request))

@@ -1,4 +1,4 @@
-//! Adds new records to the hourly counts that the console shows. Every replica may run this.
+//! Adds new records to the hourly counts. Every replica may run this.
 
 use std::time::Duration;
 
@@ -22,8 +22,7 @@ impl Job for CountCalls {
     }
 
     async fn round(&mut self) -> Result<Round, JobError> {
-        // A backlog is counted in steps, until a step says that there is no more.
-        while self.store.count_some().await? {}
+        self.store.count_new_records().await?;
         Ok(Round::Succeeded)
     }
 

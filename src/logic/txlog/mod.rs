@@ -16,6 +16,8 @@ mod receipt;
 mod record_files;
 mod refuse;
 #[cfg(feature = "cli")]
+mod stats;
+#[cfg(feature = "cli")]
 mod stream;
 mod transaction_log;
 #[cfg(feature = "cli")]
@@ -34,8 +36,10 @@ pub(crate) use foreign::{Home, report_foreign};
 pub use layers::{InwayLayer, OutwayLayer};
 pub(crate) use receipt::Receipt;
 #[cfg(feature = "cli")]
+pub(crate) use stats::{Breakdown, Dimension, StatsRow};
+#[cfg(feature = "cli")]
 pub(crate) use stream::{RecordStream, StreamError};
 pub use transaction_log::{LogOptions, TransactionLog};
 #[cfg(feature = "cli")]
-pub(crate) use typed_filters::parse_typed_service;
+pub(crate) use typed_filters::{parse_typed_direction, parse_typed_service};
 pub use write_record::WriteRecord;

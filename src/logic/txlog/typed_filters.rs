@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::adapters::store::FilterValues;
-use crate::standards::fsc::{GrantHash, Parameters, Query, Refusal, ServiceName};
+use crate::standards::fsc::{Direction, GrantHash, Parameters, Query, Refusal, ServiceName};
 use crate::support::pasted;
 use crate::support::period::Period;
 
@@ -42,6 +42,15 @@ pub(crate) fn parse_typed_service(text: &str) -> Result<ServiceName, String> {
     pasted::not_blank(text)?;
     let name = text.parse().or_else(|_| pasted::parse::<ServiceName>(text));
     name.map_err(|error| error.to_string())
+}
+
+/// As a table writes it, as JSON does, or for short.
+pub(crate) fn parse_typed_direction(text: &str) -> Result<Direction, &'static str> {
+    match pasted::trim(text).to_ascii_lowercase().as_str() {
+        "incoming" | "direction_incoming" | "in" => Ok(Direction::Incoming),
+        "outgoing" | "direction_outgoing" | "out" => Ok(Direction::Outgoing),
+        _ => Err("use incoming or outgoing"),
+    }
 }
 
 /// `None` if it needs no completing, or fits nothing.

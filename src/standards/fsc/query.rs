@@ -1,7 +1,9 @@
 //! What `GET /v1/logs` is asked.
 
 use super::parameters::DEFAULT_PAGE;
-use super::{Cursor, Direction, GrantHash, Order, Parameters, Refusal, ServiceName, TransactionId};
+use super::{
+    Cursor, Direction, GrantHash, Order, Parameters, PeerId, Refusal, ServiceName, TransactionId,
+};
 
 /// Which records to read. The default is the newest 25.
 ///
@@ -47,7 +49,8 @@ pub struct Query {
     pub service_names: Vec<ServiceName>,
     /// The records of these transactions. When given, paging and the other filters do not apply.
     pub transaction_ids: Vec<TransactionId>,
-    // The console's filters, which the API of FSC does not have.
+    // The filters on our own log, which the API of FSC does not have.
+    pub(crate) other_peers: Vec<PeerId>,
     pub(crate) direction: Option<Direction>,
     pub(crate) trace_id: Option<[u8; 16]>,
 }
@@ -130,6 +133,7 @@ impl Default for Query {
             grant_hashes: Vec::new(),
             service_names: Vec::new(),
             transaction_ids: Vec::new(),
+            other_peers: Vec::new(),
             direction: None,
             trace_id: None,
         }

@@ -1,5 +1,7 @@
 //! The log record of FSC Logging. Its JSON form is in `record_json.rs`.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 
 use super::{PeerId, Route, Trace, TransactionId, clock};
@@ -40,6 +42,8 @@ pub enum Direction {
 }
 
 impl Record {
+    pub(crate) const PLAUSIBLE_TIMES: RangeInclusive<i64> = 0..=LAST_SECOND;
+
     /// A record of a call that is made now, without a trace. Set the fields to change either.
     pub fn new(transaction_id: TransactionId, direction: Direction, route: Route) -> Self {
         Self {
@@ -69,7 +73,17 @@ impl Record {
     }
 
     pub(crate) fn has_plausible_time(&self) -> bool {
-        (0..=LAST_SECOND).contains(&self.created_at)
+        Self::PLAUSIBLE_TIMES.contains(&self.created_at)
+    }
+}
+
+impl Route {
+    /// The Peer whose gateway is at the other end of a call in this direction. That is never a delegator.
+    pub(crate) fn other_peer(&self, direction: Direction) -> &PeerId {
+        match direction {
+            Direction::Incoming => &self.source().outway_peer_id,
+            Direction::Outgoing => &self.destination().service_peer_id,
+        }
     }
 }
 

@@ -72,6 +72,36 @@ async fn each_call_is_counted_once_however_many_replicas_count(kind: Kind) {
 }
 
 #[tokio::test]
+async fn the_chart_takes_any_period() {
+    let world = World::new().await;
+    let peer = start_console(&world, json!({})).await;
+    // The first is 2021-03-01 00:00 in Amsterdam.
+    let times = [0, 59, 60, 40 * DAY, 800 * DAY].map(|later| 1_614_553_200 + later);
+    peer.import(&times.map(|time| world.record(0, json!({"created_at": time}))))
+        .await;
+
+    for (period, unit, calls) in [
+        ("from=2021-03-01T00:01&until=2021-03-02T00:00", "Hour", 1),
+        ("until=2021-03-01T00:01", "Day", 2),
+        ("from=2021-03-01&until=2022-03-01", "Month", 4),
+        ("from=1900-01-01", "Year", 5),
+    ] {
+        let overview = page(&peer, &format!("/?{period}&by=peer")).await;
+        assert_eq!(counts_in(&overview, &world.consumer.id).charted, calls);
+        assert!(overview.contains(&format!(">{unit}</th>")), "{period}");
+        // The switch of colours keeps the period.
+        let links = between(&overview, r#"href="/?"#, "\"");
+        assert!(links.iter().any(|link| link.starts_with(&period[..10])));
+    }
+
+    for period in ["from=soon", "from=2021-03-02&until=2021-03-01"] {
+        let reply = peer.admin(&format!("/?{period}")).send().await;
+        assert_eq!(reply.status, 400);
+        assert!(reply.text().contains("aria-invalid"), "{period}");
+    }
+}
+
+#[tokio::test]
 async fn late_sealing_needs_attention() {
     let world = World::new().await;
     let peer = start_console_that_seals_hourly(&world).await;
@@ -126,19 +156,19 @@ async fn a_certificate_that_ends_soon_needs_attention() {
 async fn a_database_that_fails_gives_a_page_that_says_so() {
     let world = World::new().await;
     let peer = start_console(&world, json!({})).await;
-    peer.database.execute("DROP TABLE call_counts").unwrap();
+    peer.database.execute("DROP TABLE hourly_counts").unwrap();
 
     let reply = peer.admin("/").header("accept-language", "nl").send().await;
 
     assert_eq!(reply.status, 503);
     let html = reply.text();
     assert_eq!(between(&html, "<h1>", "<"), ["Dit lukt op dit moment niet"]);
-    assert!(!html.contains("call_counts"), "{html}");
+    assert!(!html.contains("hourly_counts"), "{html}");
 }
 
 async fn await_counting(peer: &Peer) {
     let has_reached_the_last_record =
-        "SELECT count(*) FROM counted WHERE position = (SELECT max(position) FROM records)";
+        "SELECT count(*) FROM counted_through WHERE position = (SELECT max(position) FROM records)";
     eventually("all records are counted", async || {
         peer.database.number(has_reached_the_last_record) == 1
     })

@@ -7,11 +7,8 @@ use crate::support::prelude::*;
 
 on_both_stores!(
     records_are_counted_wherever_their_position_lies,
-    counts_make_way_for_newer_counts_and_not_for_a_date,
     a_reconciliation_from_the_future_is_not_the_latest,
 );
-
-const HOURLY_TOTALS: &str = "call_counts WHERE peer_id = '' AND span = 3600";
 
 async fn records_are_counted_wherever_their_position_lies(kind: Kind) {
     let world = World::on(kind).await;
@@ -29,39 +26,12 @@ async fn records_are_counted_wherever_their_position_lies(kind: Kind) {
     for seconds in [now() - 50 * DAY, now() + 365 * DAY] {
         peer.database.execute(&copy_at(seconds)).unwrap();
     }
-    let start_over = "DELETE FROM call_counts; UPDATE counted SET position = 0";
+    let start_over = "DELETE FROM hourly_counts; UPDATE counted_through SET position = 0;
+        UPDATE heads SET position = (SELECT max(position) FROM records) WHERE log = 'records'";
     peer.database.execute(start_over).unwrap();
     peer.start().await;
 
     await_calls(&peer, 3).await;
-}
-
-async fn counts_make_way_for_newer_counts_and_not_for_a_date(kind: Kind) {
-    const KEPT_HOURS: i64 = 33 * 24;
-    let world = World::on(kind).await;
-    let peer = start_console(&world, json!({})).await;
-    let a_year_ago = format!(
-        "SELECT count(*) FROM {HOURLY_TOTALS} AND start < {}",
-        now() - 300 * DAY
-    );
-
-    // This is how the counts look to a clock that has jumped a year ahead.
-    peer.import(&[world.record(365 * DAY, json!({}))]).await;
-    await_calls(&peer, 1).await;
-    peer.import(&[world.record(0, json!({}))]).await;
-    await_calls(&peer, 2).await;
-
-    let busy_month = (1..=KEPT_HOURS).map(|hours| world.record(hours * 3600, json!({})));
-    peer.import(&Vec::from_iter(busy_month)).await;
-    eventually("the old count has gone", async || {
-        peer.import(&[world.record(0, json!({}))]).await;
-        peer.database.number(&a_year_ago) == 0
-    })
-    .await;
-    let hours = peer
-        .database
-        .number(&format!("SELECT count(*) FROM {HOURLY_TOTALS}"));
-    assert!(hours >= KEPT_HOURS, "{hours}");
 }
 
 async fn a_reconciliation_from_the_future_is_not_the_latest(kind: Kind) {
@@ -86,9 +56,13 @@ async fn a_reconciliation_from_the_future_is_not_the_latest(kind: Kind) {
 }
 
 async fn await_calls(peer: &Peer, calls: i64) {
-    let total = format!("SELECT CAST(coalesce(sum(calls), 0) AS bigint) FROM {HOURLY_TOTALS}");
+    let uncounted =
+        "SELECT count(*) FROM records WHERE position > (SELECT position FROM counted_through)";
     eventually("all calls are counted", async || {
-        peer.database.number(&total) == calls
+        peer.database.number(uncounted) == 0
     })
     .await;
+
+    let stats = peer.admin("/v1/stats?from=3h").send().await.ok().json();
+    assert_eq!(stats["calls"], calls);
 }

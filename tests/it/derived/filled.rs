@@ -39,7 +39,8 @@ pub(super) async fn filled_office(world: &World) -> Office {
     office.submit(decisions).await.ok();
 
     office.peer.await_sealed().await;
-    let uncounted = "SELECT count(*) FROM records WHERE position > (SELECT position FROM counted)";
+    let uncounted =
+        "SELECT count(*) FROM records WHERE position > (SELECT position FROM counted_through)";
     eventually("the calls are counted", async || {
         office.peer.database.number(uncounted) == 0
     })
@@ -88,6 +89,7 @@ pub(super) async fn answers(peer: &Peer) -> Vec<String> {
     let mut answers = Vec::new();
     for question in [
         "logs --from 3h --until 5m",
+        "stats --by peer,service,hour",
         "decisions --until 1780000000",
         "decisions --data-subject-id citizen-1",
         "decisions --data-subject-id citizen-2",

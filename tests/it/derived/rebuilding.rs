@@ -28,9 +28,10 @@ const MISMATCHES: &[(&str, &str)] = &[
     ("DELETE FROM late_arrivals", "a time filter misses a record"),
     ("UPDATE tree_blocks SET roots = substr(roots, 2)", "do not fit a block"),
     ("INSERT INTO tree_blocks SELECT tree, 9, 1, roots FROM tree_blocks", "have a block 9"),
-    ("UPDATE call_counts SET calls = calls + 3", "counts do not fit"),
-    ("DELETE FROM call_counts", "counts do not fit"),
-    ("UPDATE counted SET position = position * 2", "lost their place"),
+    ("UPDATE hourly_counts SET calls = substr(calls, 2)", "counts do not fit"),
+    ("INSERT INTO hourly_counts SELECT -hour, first_position, calls FROM hourly_counts", "counts do not fit"),
+    ("DELETE FROM hourly_counts", "counts do not fit"),
+    ("UPDATE counted_through SET position = position * 2", "lost their place"),
     ("UPDATE cuts SET position = (SELECT max(position) FROM records) WHERE log = 'records'", "rows are hidden"),
     ("DELETE FROM cuts", "cuts is missing"),
     ("UPDATE heads SET position = 1 WHERE log = 'records'", "the head of the log"),
@@ -132,7 +133,6 @@ async fn a_purged_log_is_intact_and_its_rows_cannot_move(kind: Kind) {
         .await;
     peer.await_sealed().await;
 
-    // The counts keep the calls that are purged.
     peer.settings["retention"] = json!({"records": "1h"});
     peer.run(&["purge"]).await.exits(0);
     assert_eq!(peer.database.number("SELECT count(*) FROM records"), 3);

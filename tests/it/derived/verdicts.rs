@@ -63,12 +63,12 @@ pub(super) const VERDICTS: Verdicts = &[
     ("certificates", "chain", Noticed("x'00'")),
     ("certificates", "first_used", Harmless("it only orders our keys, each of which is found by name", Some("0"))),
 
-    ("call_counts", "span", Noticed("span + 1")),
-    ("call_counts", "start", Noticed("start + 1")),
-    ("call_counts", "peer_id", Noticed("'00000001000000000005' WHERE peer_id <> ''")),
-    ("call_counts", "incoming", Noticed("NOT incoming")),
-    ("call_counts", "calls", Noticed("calls + 1")),
-    ("counted", "position", Noticed("position - 1")),
+    ("hourly_counts", "hour", Noticed("hour + 100")),
+    ("hourly_counts", "first_position", Noticed("first_position + 1")),
+    ("hourly_counts", "calls", Noticed("randomblob(12)")),
+    ("counted_through", "position", Noticed("position - 1")),
+    ("call_counts", "span start peer_id incoming calls", Harmless("only release 0.1.0 reads it", None)),
+    ("counted", "position", Harmless("only release 0.1.0 reads it", Some("7"))),
 
     ("kerfstok_migrations", "name", Noticed("name || 'x'")),
     ("kerfstok_migrations", "applied_by", Harmless("it is only quoted in an error", Some("'9.9.9'"))),

@@ -13,5 +13,4 @@ mod unguarded;
 pub(crate) use arrivals::LateArrival;
 pub(crate) use blocks::BlockSpan;
 pub(crate) use decision_index::{IndexedDecision, KeyRow};
-pub(crate) use recount::{CountKey, Counts};
 pub(crate) use route_digests::WrongRoute;

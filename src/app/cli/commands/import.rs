@@ -79,11 +79,15 @@ impl Import {
         self.enter_in_journal(&plan, &store, &config).await?;
 
         let counter = progress_counter("records imported");
-        let log = TransactionLog::new(store);
+        let log = TransactionLog::new(store.clone());
         plan.append_to(&log, |records| counter.inc(records)).await?;
         counter.finish_and_clear();
 
         eprintln!("{summary}");
+        // `stats` is right without this, and only slower.
+        if let Err(error) = store.count_new_records().await {
+            eprintln!("warning: the records are left for `serve` to count: {error}");
+        }
         Ok(Verdict::AllIsWell)
     }
 

@@ -8,17 +8,16 @@ use clap::Args;
 use crate::adapters::export::{Format, SHORT_HASH_LENGTH};
 use crate::adapters::peer_client::ManagerClient;
 use crate::adapters::store::{FilterValues, Store};
-use crate::app::cli::arguments::{ConfigArgument, Listing, PeriodArguments};
+use crate::app::cli::arguments::{
+    ConfigArgument, Listing, PeriodArguments, RecordFilters, resolve_in_own_log,
+};
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::app::config::Config;
 use crate::app::node::PeerFiles;
-use crate::logic::txlog::{RecordStream, parse_typed_service};
-use crate::standards::fsc::{
-    Address, GrantHash, Order, PeerId, Query, Record, ServiceName, TransactionId,
-};
+use crate::logic::txlog::RecordStream;
+use crate::standards::fsc::{Address, Order, PeerId, Query, Record, TransactionId};
 use crate::support::pasted;
-use crate::support::text::{nearest, quoted};
 
 /// How often --follow asks whether there are new records.
 const FOLLOW_INTERVAL: Duration = Duration::from_secs(1);
@@ -27,24 +26,21 @@ const FOLLOW_INTERVAL: Duration = Duration::from_secs(1);
 #[derive(Args)]
 #[command(after_help = "Examples:
   kerfstok logs --service-name parking --after 7d
+  kerfstok logs --other-peer 00000009000000000001 --direction incoming
   kerfstok logs --peer 00000009000000000002 --manager https://manager.example:8443 --format csv > theirs.csv")]
 pub(crate) struct Logs {
     #[command(flatten)]
     config: ConfigArgument,
-    /// Read this Peer's log in place of our own
-    #[arg(long, value_name = "ID", value_parser = pasted::parse::<PeerId>)]
+    /// Read this Peer's log in place of our own. To filter our own, see --other-peer
+    #[arg(long, value_name = "ID", conflicts_with_all = ["other_peer", "direction"], value_parser = pasted::parse::<PeerId>)]
     peer: Option<PeerId>,
     /// The address of that Peer's Manager [default: the one that we know]
     #[arg(long, value_name = "URL", requires = "peer", value_parser = Address::of_peer)]
     manager: Option<Address>,
     #[command(flatten)]
     period: PeriodArguments,
-    /// Only these grants, or the Services of --service-name. The start of a hash will do
-    #[arg(long, value_name = "HASH", value_delimiter = ',', alias = "grant", value_parser = pasted::parse::<GrantHash>)]
-    grant_hash: Vec<GrantHash>,
-    /// Only these Services, or the grants of --grant-hash
-    #[arg(long, value_name = "NAME", value_delimiter = ',', alias = "service", value_parser = parse_typed_service)]
-    service_name: Vec<ServiceName>,
+    #[command(flatten)]
+    filters: RecordFilters,
     /// Only these transactions, whatever the other filters say
     #[arg(
         long,
@@ -123,10 +119,8 @@ impl Logs {
 
         Query {
             order,
-            grant_hashes: self.grant_hash.clone(),
-            service_names: self.service_name.clone(),
             transaction_ids: self.transaction_ids.clone(),
-            ..Query::default()
+            ..self.filters.query()
         }
     }
 }
@@ -141,10 +135,7 @@ impl Source {
 
     async fn resolve_names(&self, query: &mut Query, config: &Config) -> anyhow::Result<()> {
         if let Self::Own(store) = self {
-            let known = store.filter_values().await?;
-            query.resolve_names(&known)?;
-            warn_of_unknown_services(query, &known);
-            return Ok(());
+            return resolve_in_own_log(query, store).await;
         }
 
         // Our own log has the other half of the same calls. A Peer can also pull without having one.
@@ -162,21 +153,6 @@ impl Source {
             );
         }
         Ok(())
-    }
-}
-
-fn warn_of_unknown_services(query: &Query, known: &FilterValues) {
-    for name in &query.service_names {
-        let names = known.service_names.iter().map(String::as_str);
-        if !known.service_names.contains(name.as_str())
-            && let Some((nearest, _)) = nearest(name.as_str(), names)
-        {
-            let name = quoted(name.as_str());
-            tracing::warn!(
-                "the log has no Service {name}; the nearest is {}",
-                quoted(nearest)
-            );
-        }
     }
 }
 

@@ -24,6 +24,7 @@ mod rebuild;
 mod reconcile;
 mod serve;
 mod show;
+mod stats;
 mod verify;
 mod verify_evidence;
 
@@ -49,5 +50,6 @@ pub(super) use rebuild::Rebuild;
 pub(super) use reconcile::Reconcile;
 pub(super) use serve::Serve;
 pub(super) use show::Show;
+pub(super) use stats::Stats;
 pub(super) use verify::Verify;
 pub(super) use verify_evidence::VerifyEvidence;

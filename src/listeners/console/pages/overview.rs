@@ -1,11 +1,12 @@
 //! The first page: what needs attention, how many calls there were, and how far the logs are sealed.
 
 use askama::Template;
+use http::StatusCode;
 
 use crate::adapters::store::Log;
 use crate::listeners::admin::Scope;
 use crate::listeners::console::links;
-use crate::listeners::console::render::{PageResult, render};
+use crate::listeners::console::render::{PageResult, render_with_status};
 use crate::listeners::console::sections::{Attention, SealStatus, Traffic};
 use crate::listeners::console::visit::Visit;
 
@@ -39,10 +40,14 @@ pub(crate) async fn show(visit: Visit) -> PageResult {
         traffic = Some(Traffic::load(&visit).await?);
     }
 
-    render(OverviewPage {
+    let status = traffic
+        .as_ref()
+        .map_or(StatusCode::OK, |it| it.fields.status());
+    let page = OverviewPage {
         visit: &visit,
         attention: Attention::gather(&visit, &seals).await?,
         traffic,
         seals,
-    })
+    };
+    render_with_status(status, page)
 }

@@ -1,87 +1,101 @@
-//! The hours or days that the chart of calls has a bar for.
+//! The hours, days, months or years that the chart of calls has a bar for.
 
-use jiff::{ToSpan, ZonedDateTime};
+use std::ops::Range;
 
 use super::chart::{Bar, Chart};
-use crate::adapters::store::{Calls, StoreError};
 use crate::listeners::console::visit::Visit;
-use crate::standards::fsc::{self, PeerId};
+use crate::standards::fsc;
+use crate::support::calendar::{Calendar, Unit};
 
 const HOURS_PER_DAY: i64 = 24;
-const SECONDS_PER_HOUR: i64 = 3600;
+const SECONDS_PER_DAY: i64 = 86_400;
 
-/// A row of slots, of which the last is still going on.
+/// A period of up to so many days gets bars of this length. A longer one gets years.
+const UNITS: [(i64, Unit); 3] = [(2, Unit::Hour), (93, Unit::Day), (8 * 366, Unit::Month)];
+
+/// A period as a row of slots. It may cover only a part of the first and the last.
 pub(super) struct Timeline<'a> {
     visit: &'a Visit,
-    slot_length: SlotLength,
+    /// In Unix seconds.
+    pub(super) period: Range<i64>,
+    pub(super) calendar: Calendar,
     /// The oldest first.
-    slot_starts: Vec<ZonedDateTime>,
-}
-
-#[derive(Clone, Copy)]
-enum SlotLength {
-    Hour,
-    /// From midnight to midnight in the console's zone.
-    Day,
+    slot_starts: Vec<i64>,
 }
 
 /// The calls that get one colour in the chart.
 pub(super) struct Series {
-    pub(super) name: String,
+    name: String,
     /// One for each slot.
-    pub(super) values: Vec<i64>,
+    values: Vec<i64>,
 }
 
 impl<'a> Timeline<'a> {
-    /// One day is divided into hours, and a longer time into days.
-    pub(super) fn of_last_days(visit: &'a Visit, days: i64) -> Self {
-        if days == 1 {
-            Self {
-                visit,
-                slot_length: SlotLength::Hour,
-                slot_starts: starts_of_last_hours(visit),
-            }
-        } else {
-            Self {
-                visit,
-                slot_length: SlotLength::Day,
-                slot_starts: starts_of_last_days(visit, days),
-            }
+    /// Without an end, the period runs through this hour. Without a start, it has `days` days.
+    pub(super) fn new(visit: &'a Visit, from: Option<i64>, until: Option<i64>, days: i64) -> Self {
+        let calendar_of = |unit| Calendar {
+            unit,
+            zone: visit.admin.zone.clone(),
+        };
+
+        let end_of_hour = |second| calendar_of(Unit::Hour).slot_of(second).end;
+        let end = until.unwrap_or_else(|| end_of_hour(fsc::now().max(from.unwrap_or(0))));
+        let (step, steps) = match days {
+            1 => (calendar_of(Unit::Hour), HOURS_PER_DAY),
+            _ => (calendar_of(Unit::Day), days),
+        };
+        let go_back = || (0..steps).fold(end, |start, _| step.slot_of(start.max(1) - 1).start);
+        // No record is older than the epoch.
+        let start = from.unwrap_or_else(go_back).max(0);
+        let period = start..end.max(start + 1);
+
+        let length = period.end - period.start;
+        let fitting = UNITS
+            .iter()
+            .find(|(days, _)| length <= days * SECONDS_PER_DAY);
+        let calendar = calendar_of(fitting.map_or(Unit::Year, |&(_, unit)| unit));
+
+        let mut slot_starts = Vec::new();
+        let mut second = period.start;
+        while second < period.end {
+            let slot = calendar.slot_of(second);
+            slot_starts.push(slot.start);
+            second = slot.end;
+        }
+
+        Self {
+            visit,
+            period,
+            calendar,
+            slot_starts,
         }
     }
 
-    /// In Unix seconds.
-    pub(super) fn start(&self) -> i64 {
-        let first = self.slot_starts.first();
-        first.map_or(0, |start| start.timestamp().as_second())
+    /// One without calls.
+    pub(super) fn new_series(&self, name: impl Into<String>) -> Series {
+        Series {
+            name: name.into(),
+            values: vec![0; self.slot_starts.len()],
+        }
     }
 
-    /// The calls in each slot, with one Peer or with all.
-    pub(super) async fn count_calls(
-        &self,
-        peer: Option<&PeerId>,
-    ) -> Result<Vec<Calls>, StoreError> {
-        let store = &self.visit.admin.store;
-
-        let mut slots = vec![Calls::default(); self.slot_starts.len()];
-        for (hour, calls) in store.calls_by_hour(self.start(), peer).await? {
-            if let Some(slot) = self.slot_of(hour) {
-                slots[slot] += calls;
-            }
-        }
-        Ok(slots)
+    pub(super) fn add(&self, series: &mut Series, second: i64, calls: i64) {
+        let begun = self.slot_starts.partition_point(|&start| start <= second);
+        series.values[begun.saturating_sub(1)] += calls;
     }
 
     pub(super) fn chart(&self, all_series: Vec<Series>) -> Chart<'a> {
         let mut bars = Vec::new();
-        for (slot, start) in self.slot_starts.iter().enumerate() {
+        for (slot, &start) in self.slot_starts.iter().enumerate() {
             let values = all_series.iter().map(|series| series.values[slot]);
             bars.push(self.bar(start, values.collect()));
         }
 
-        let unit = match self.slot_length {
-            SlotLength::Hour => self.visit.t("Hour", "Uur"),
-            SlotLength::Day => self.visit.t("Day", "Dag"),
+        let unit = match self.calendar.unit {
+            Unit::Hour => self.visit.t("Hour", "Uur"),
+            Unit::Day => self.visit.t("Day", "Dag"),
+            Unit::Month => self.visit.t("Month", "Maand"),
+            Unit::Year => self.visit.t("Year", "Jaar"),
         };
         Chart {
             visit: self.visit,
@@ -91,54 +105,24 @@ impl<'a> Timeline<'a> {
         }
     }
 
-    /// `None` before the first slot, and in the future.
-    fn slot_of(&self, unix_seconds: i64) -> Option<usize> {
-        if unix_seconds > fsc::now() {
-            return None;
-        }
-        let has_begun = |start: &ZonedDateTime| start.timestamp().as_second() <= unix_seconds;
-        self.slot_starts.partition_point(has_begun).checked_sub(1)
-    }
+    fn bar(&self, start: i64, values: Vec<i64>) -> Bar {
+        let start = self.calendar.local_time(start);
+        let day = self.visit.day_and_month(&start);
 
-    fn bar(&self, start: &ZonedDateTime, values: Vec<i64>) -> Bar {
-        let day = self.visit.day_and_month(start);
-        let clock = start.strftime("%H:%M").to_string();
-
-        match self.slot_length {
-            SlotLength::Hour => Bar {
-                label: format!("{day} {clock}"),
-                short_label: clock,
-                values,
-            },
-            SlotLength::Day => Bar {
-                label: day.clone(),
-                short_label: day,
-                values,
-            },
+        let short_label = match self.calendar.unit {
+            Unit::Hour => start.strftime("%H:%M").to_string(),
+            Unit::Day => day.clone(),
+            Unit::Month => start.strftime("%Y-%m").to_string(),
+            Unit::Year => start.strftime("%Y").to_string(),
+        };
+        let label = match self.calendar.unit {
+            Unit::Hour => format!("{day} {short_label}"),
+            _ => short_label.clone(),
+        };
+        Bar {
+            label,
+            short_label,
+            values,
         }
     }
-}
-
-fn starts_of_last_hours(visit: &Visit) -> Vec<ZonedDateTime> {
-    let this_hour = fsc::now() / SECONDS_PER_HOUR;
-
-    let mut starts = Vec::new();
-    for hours_ago in (0..HOURS_PER_DAY).rev() {
-        starts.push(visit.local_time((this_hour - hours_ago) * SECONDS_PER_HOUR));
-    }
-    starts
-}
-
-fn starts_of_last_days(visit: &Visit, days: i64) -> Vec<ZonedDateTime> {
-    let now = visit.local_time(fsc::now());
-
-    let mut starts = Vec::new();
-    for days_ago in (0..days).rev() {
-        if let Ok(then) = now.checked_sub(days_ago.days())
-            && let Ok(midnight) = then.start_of_day()
-        {
-            starts.push(midnight);
-        }
-    }
-    starts
 }

@@ -104,7 +104,7 @@ impl DerivedFindings {
     }
 }
 
-/// Checks what no batch covers. For the records it reads all routes, and counts the last month again.
+/// Checks what no batch covers. For the records it reads all routes, and counts the calls again.
 pub(crate) async fn check_whole_log(
     signer: &CheckpointSigner,
     log: Log,
@@ -199,14 +199,13 @@ async fn problem_with_routes(store: &Store, pace: Pace) -> Result<Option<String>
 }
 
 async fn problem_with_counts(store: &Store, pace: Pace) -> Result<Option<String>, StoreError> {
-    let mismatch = CountMismatch::find(store, pace).await?;
-    if mismatch.resume_after.is_some() {
-        let problem = "the console's counts have lost their place in the log";
+    let CountMismatch::Hours(hours) = CountMismatch::find(store, pace).await? else {
+        let problem = "the counts of calls have lost their place in the log";
         return Ok(Some(problem.to_owned()));
-    }
+    };
 
-    Ok(mismatch.corrections.first().map(|(key, _)| {
-        let start = rfc3339(key.start);
-        format!("the console's counts do not fit the records, first for the time from {start}")
+    Ok(hours.first().map(|hour| {
+        let start = rfc3339(hour.saturating_mul(3600));
+        format!("the stored counts do not fit the records, first for the hour from {start}")
     }))
 }

@@ -228,8 +228,7 @@ impl<'a> Rebuilder<'a> {
         let mismatch = CountMismatch::find(self.store, Pace::Full).await?;
         mismatch.repair(self.store).await?;
 
-        self.done.repaired += mismatch.corrections.len();
-        self.done.repaired += usize::from(mismatch.resume_after.is_some());
+        self.done.repaired += mismatch.size();
         Ok(())
     }
 

@@ -1,0 +1,281 @@
+//! How many calls there were, divided in the way that somebody asks.
+
+use std::collections::HashMap;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use crate::adapters::export::{Cell, Column, Listed};
+use crate::adapters::store::{CallCounts, Store};
+use crate::standards::fsc::{Direction, ErrorCode, Query, Refusal, Route};
+use crate::support::calendar::{Calendar, Unit};
+use crate::support::text::quoted;
+
+const CALLS: Column = Column::new("calls", "CALLS");
+
+/// Something to divide calls by.
+#[derive(Clone, Copy)]
+pub(crate) struct Dimension {
+    /// What a user calls it.
+    word: &'static str,
+    /// Its name in JSON and CSV.
+    member: &'static str,
+    heading: &'static str,
+    source: Source,
+}
+
+#[derive(Clone, Copy)]
+enum Source {
+    Route(fn(Direction, &Route) -> Label),
+    /// With the format of the time at which it starts.
+    Time(Unit, &'static str),
+}
+
+#[rustfmt::skip]
+const DIMENSIONS: &[Dimension] = &[
+    Dimension::of_route("peer", "peer_id", "PEER", |direction, route| Label::text(route.other_peer(direction))),
+    Dimension::of_route("service", "service_name", "SERVICE", |_, route| Label::text(route.service_name())),
+    Dimension::of_route("direction", "direction", "DIRECTION", |direction, _| Label::Direction(direction)),
+    Dimension::of_route("grant", "grant_hash", "GRANT", |_, route| Label::Hash(route.grant_hash().as_str().into())),
+    Dimension::of_time("hour", "HOUR", Unit::Hour, "%Y-%m-%dT%H:%M:%S%:z"),
+    Dimension::of_time("day", "DAY", Unit::Day, "%Y-%m-%d"),
+    Dimension::of_time("month", "MONTH", Unit::Month, "%Y-%m"),
+    Dimension::of_time("year", "YEAR", Unit::Year, "%Y"),
+];
+
+/// What the calls of a row have in common in one dimension. Cheap to clone.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Label {
+    Text(Arc<str>),
+    Hash(Arc<str>),
+    Direction(Direction),
+    /// The Unix second at which it starts, to sort by, and its name.
+    Time(i64, Arc<str>),
+}
+
+/// The dimensions of an answer, in the order of its columns. None comes twice.
+pub(crate) struct Breakdown(Arc<[Dimension]>);
+
+pub(crate) struct StatsRow {
+    dimensions: Arc<[Dimension]>,
+    /// One for each dimension.
+    labels: Vec<Label>,
+    pub(crate) calls: i64,
+}
+
+impl Dimension {
+    const fn of_route(
+        word: &'static str,
+        member: &'static str,
+        heading: &'static str,
+        label: fn(Direction, &Route) -> Label,
+    ) -> Self {
+        Self {
+            word,
+            member,
+            heading,
+            source: Source::Route(label),
+        }
+    }
+
+    const fn of_time(
+        word: &'static str,
+        heading: &'static str,
+        unit: Unit,
+        format: &'static str,
+    ) -> Self {
+        Self {
+            word,
+            member: word,
+            heading,
+            source: Source::Time(unit, format),
+        }
+    }
+}
+
+impl FromStr for Dimension {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let is_meant = |name: &str| name.eq_ignore_ascii_case(text.trim());
+        let found = DIMENSIONS
+            .iter()
+            .find(|it| is_meant(it.word) || is_meant(it.member));
+
+        found.copied().ok_or_else(|| {
+            let words = Vec::from_iter(DIMENSIONS.iter().map(|it| it.word));
+            format!(
+                "calls cannot be counted by {}; use {}",
+                quoted(text),
+                words.join(", ")
+            )
+        })
+    }
+}
+
+impl Breakdown {
+    /// By Peer, if nothing is asked.
+    pub(crate) fn new(asked: &[Dimension]) -> Result<Self, String> {
+        for (index, dimension) in asked.iter().enumerate() {
+            if asked[..index].iter().any(|it| it.word == dimension.word) {
+                return Err(format!("{} is given twice", dimension.word));
+            }
+        }
+
+        let dimensions = if asked.is_empty() {
+            &DIMENSIONS[..1]
+        } else {
+            asked
+        };
+        Ok(Self(dimensions.into()))
+    }
+
+    pub(crate) fn columns(&self) -> Vec<Column> {
+        let columns = self.0.iter().map(|it| Column::new(it.member, it.heading));
+        columns.chain([CALLS]).collect()
+    }
+
+    /// The shortest of the lengths of time that it divides by.
+    pub(crate) fn unit(&self) -> Option<Unit> {
+        let units = self
+            .0
+            .iter()
+            .filter_map(|dimension| match dimension.source {
+                Source::Time(unit, _) => Some(unit),
+                Source::Route(_) => None,
+            });
+        units.min()
+    }
+
+    /// Counts the records that `query` finds. The rows are sorted by their columns, and none is zero.
+    pub(crate) async fn count(
+        &self,
+        store: &Store,
+        query: &Query,
+        zone: &TimeZone,
+    ) -> Result<Vec<StatsRow>, Refusal> {
+        let calendar = self.unit().map(|unit| Calendar {
+            unit,
+            zone: zone.clone(),
+        });
+        let group_of = |direction, route: &Route| self.labels_of_route(direction, route);
+        let counts = store
+            .count_calls(query, calendar.as_ref(), group_of)
+            .await?;
+
+        if counts.is_over_limit() {
+            let message = format!(
+                "the answer has more than {} rows; take a shorter period, or count by less",
+                CallCounts::<()>::LIMIT
+            );
+            return Err(Refusal::new(ErrorCode::InvalidParameter, message));
+        }
+
+        let mut slots = HashMap::new();
+        let mut rows = Vec::with_capacity(counts.calls.len());
+        for ((start, group), calls) in self.nearly_sorted(&counts) {
+            let of_slot = slots
+                .entry(start)
+                .or_insert_with(|| self.labels_of_slot(start, zone));
+            let pairs = counts.groups[group].iter().zip(of_slot.iter());
+            let labels =
+                pairs.filter_map(|(of_route, of_slot)| of_route.as_ref().or(of_slot.as_ref()));
+
+            rows.push(StatsRow {
+                dimensions: self.0.clone(),
+                labels: labels.cloned().collect(),
+                calls,
+            });
+        }
+        rows.sort_by(|one, other| one.labels.cmp(&other.labels));
+        Ok(rows)
+    }
+
+    /// Sorting by numbers is quick. It leaves little to do for the sort by labels, unless time is a middle column.
+    fn nearly_sorted(&self, counts: &CallCounts<Vec<Option<Label>>>) -> Vec<((i64, usize), i64)> {
+        let mut in_order = Vec::from_iter(0..counts.groups.len());
+        in_order.sort_unstable_by_key(|&group| &counts.groups[group]);
+        let mut ranks = vec![0; in_order.len()];
+        for (rank, group) in in_order.into_iter().enumerate() {
+            ranks[group] = rank;
+        }
+
+        let mut calls = Vec::from_iter(counts.calls.iter().map(|(&key, &calls)| (key, calls)));
+        match self.0[0].source {
+            Source::Time(..) => {
+                calls.sort_unstable_by_key(|&((start, group), _)| (start, ranks[group]))
+            }
+            Source::Route(_) => {
+                calls.sort_unstable_by_key(|&((start, group), _)| (ranks[group], start))
+            }
+        }
+        calls
+    }
+
+    /// `None` for each dimension of time.
+    fn labels_of_route(&self, direction: Direction, route: &Route) -> Vec<Option<Label>> {
+        let label = |dimension: &Dimension| match dimension.source {
+            Source::Route(label) => Some(label(direction, route)),
+            Source::Time(..) => None,
+        };
+        self.0.iter().map(label).collect()
+    }
+
+    /// `None` for each dimension of a route.
+    fn labels_of_slot(&self, second: i64, zone: &TimeZone) -> Vec<Option<Label>> {
+        let label = |dimension: &Dimension| {
+            let Source::Time(unit, format) = dimension.source else {
+                return None;
+            };
+            let calendar = Calendar {
+                unit,
+                zone: zone.clone(),
+            };
+            let start = calendar.slot_of(second).start;
+            let name = calendar.local_time(start).strftime(format).to_string();
+            Some(Label::Time(start, name.into()))
+        };
+        self.0.iter().map(label).collect()
+    }
+}
+
+impl Label {
+    fn text(value: impl ToString) -> Self {
+        Self::Text(value.to_string().into())
+    }
+}
+
+impl Serialize for StatsRow {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut members = serializer.serialize_map(None)?;
+        for (dimension, label) in self.dimensions.iter().zip(&self.labels) {
+            members.serialize_key(dimension.member)?;
+            match label {
+                Label::Text(text) | Label::Hash(text) | Label::Time(_, text) => {
+                    members.serialize_value(&**text)?
+                }
+                Label::Direction(direction) => members.serialize_value(direction)?,
+            }
+        }
+        members.serialize_entry("calls", &self.calls)?;
+        members.end()
+    }
+}
+
+impl Listed for StatsRow {
+    const NAME: &str = "stats";
+    /// What every answer has. [`Breakdown::columns`] gives all.
+    const COLUMNS: &[Column] = &[CALLS];
+
+    fn cells(&self) -> Vec<Cell> {
+        let cells = self.labels.iter().map(|label| match label {
+            Label::Text(text) => Cell::text(text),
+            Label::Hash(hash) => Cell::Hash(hash.to_string()),
+            Label::Direction(direction) => Cell::text(direction.word()),
+            Label::Time(_, name) => Cell::Date(name.to_string()),
+        });
+        cells.chain([Cell::Number(self.calls)]).collect()
+    }
+}
