@@ -69,7 +69,8 @@ async fn a_log_that_was_never_sealed_gets_its_first_seal_and_verify_says_how_lat
     peer.import(&[world.record(60, json!({}))]).await;
 
     let two_days_earlier = "
-        UPDATE records SET position = position - 172800000000, created_at = position / 1000000 - 172800";
+        UPDATE records SET position = position - 172800000000, created_at = position / 1000000 - 172800;
+        DELETE FROM hourly_counts; UPDATE counted_through SET position = 0";
     peer.database.tamper(two_days_earlier);
     peer.start().await;
     peer.await_sealed().await;
