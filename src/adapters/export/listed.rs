@@ -19,6 +19,7 @@ pub(crate) trait Listed: Serialize {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Column {
     pub(super) csv_heading: &'static str,
     /// `None` if a table leaves this column out.

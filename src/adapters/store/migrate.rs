@@ -50,6 +50,7 @@ const MIGRATIONS: &[Migration] = migrations![
     "0015_journal",
     "0016_cursors_and_verification",
     "0017_failures",
+    "0018_counts",
     "0019_applications",
     "0020_suspensions",
 ];

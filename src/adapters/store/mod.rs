@@ -105,12 +105,10 @@ pub(crate) use contract_changes::{
 pub(crate) use contracts::{NewSignatures, Signature, SignatureOutcome};
 #[cfg(feature = "cli")]
 pub(crate) use copy::{CopyProgress, UnfinishedCopy};
-pub(crate) use counts::Calls;
+pub(crate) use counts::CallCounts;
 pub(crate) use deliveries::Delivery;
 #[cfg(feature = "cli")]
-pub(crate) use derived::{
-    BlockSpan, CountKey, Counts, IndexedDecision, KeyRow, LateArrival, WrongRoute,
-};
+pub(crate) use derived::{BlockSpan, IndexedDecision, KeyRow, LateArrival, WrongRoute};
 pub(crate) use error::{StoreError, within};
 #[cfg(feature = "cli")]
 pub(crate) use failures::{
@@ -138,6 +136,7 @@ pub(crate) use reconciliations::{RunRow, Runs};
 pub(crate) use retention::RetentionRow;
 pub(crate) use revocation_lists::StoredList;
 pub(crate) use rights::Rights;
+pub(crate) use routes::RouteKey;
 pub(crate) use seal_marks::SealTraces;
 pub(crate) use seals::{Milestone, NewSeals, SealState, TreeSeal};
 pub(crate) use settings::StoreSettings;

@@ -25,10 +25,10 @@ pub(super) type RoutesById = HashMap<i64, Result<RouteKey, String>>;
 
 /// All that tells one row from another. Each application that uses a grant has a row of its own.
 #[derive(PartialEq, Eq, Hash)]
-pub(super) struct RouteKey {
-    pub(super) direction: Direction,
-    pub(super) route: Route,
-    pub(super) application: Option<ApplicationName>,
+pub(crate) struct RouteKey {
+    pub(crate) direction: Direction,
+    pub(crate) route: Route,
+    pub(crate) application: Option<ApplicationName>,
 }
 
 impl RouteKey {

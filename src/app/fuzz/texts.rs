@@ -12,6 +12,7 @@ use crate::listeners::outway::AllowEntry;
 use crate::logic::brakes::Rate;
 use crate::logic::gateway::{ServiceRoot, put_under_alias};
 use crate::logic::pdp;
+use crate::logic::txlog::Dimension;
 use crate::pki::time_stamp::{StampRequest, TimeStamp};
 use crate::pki::{Certificate, Naming, SignedList, TokenVerifier};
 use crate::standards::adl::{DecisionQuery, Pointer};
@@ -66,6 +67,7 @@ fn check(input: &[u8]) {
     let _ = text.parse::<Pointer>();
     let _ = text.parse::<StatusFilter>();
     let _ = text.parse::<FailureKey>();
+    let _ = text.parse::<Dimension>();
     let _ = text.parse::<DirectHost>();
     let _ = text.parse::<Rate>();
     let _ = client_in_proxy_header(input);

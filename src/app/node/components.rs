@@ -43,6 +43,8 @@ pub(super) struct Components {
     /// `None` without an `[inway]`.
     pub(super) verify_token: Option<VerifyTokenLayer>,
     pub(super) tokens: Tokens,
+    /// An application with a token needs no certificate, and the first one may come with a reload.
+    pub(super) has_token_clients: Live<bool>,
     pub(super) reloads: Reloads,
 }
 
@@ -113,6 +115,7 @@ impl Components {
             reconciler,
             verify_token,
             tokens: Tokens::new(),
+            has_token_clients: Live::new(has_token_clients(config)),
             reloads,
         })
     }
@@ -120,6 +123,7 @@ impl Components {
     /// Gives these parts their share of a changed configuration. It cannot fail, for the listeners have changed already.
     pub(super) fn reconfigure(&self, config: &Config) {
         self.member.client().live_limits().set(config.limits);
+        self.has_token_clients.set(has_token_clients(config));
         self.reconciler.managers.set(configured_managers(config));
         if let (Some(negotiator), Some(role)) = (&self.negotiator, role(config)) {
             negotiator.set_role(role);
@@ -199,4 +203,11 @@ fn configured_managers(config: &Config) -> HashMap<PeerId, Address> {
         managers.insert(peer.clone(), address.url().clone());
     }
     managers
+}
+
+fn has_token_clients(config: &Config) -> bool {
+    config
+        .outway
+        .as_ref()
+        .is_some_and(|outway| outway.has_token_clients())
 }

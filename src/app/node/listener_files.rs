@@ -16,7 +16,7 @@ use crate::logic::gateway::{
     ForwardToService, ForwardedHeaders, OfferedService, ServiceOptions, ServiceRoot, SignerSource,
 };
 use crate::logic::membership::CredentialInUse;
-use crate::pki::tls::{Clients, ServerTls};
+use crate::pki::tls::ServerTls;
 use crate::pki::{
     BearerToken, Certificate, FileError, Live, LocalPeer, chain_from, read_certificates,
 };
@@ -178,19 +178,9 @@ fn outway_tls(files: &mut PeerFiles<'_>) -> Result<Option<ServerTls>, FileError>
         return Ok(None);
     };
 
-    let mut tls =
-        CredentialPaths::optional(&section.certificate, &section.key, &section.password_file)
-            .map(|credential| files.server_tls("outway", credential, &section.client_ca))
-            .transpose()?;
-
-    // An application with a token needs no certificate.
-    if let Some(tls) = &mut tls
-        && let Clients::Certified(trust) = &tls.clients
-        && section.has_token_clients()
-    {
-        tls.clients = Clients::MaybeCertified(trust.clone());
-    }
-    Ok(tls)
+    CredentialPaths::optional(&section.certificate, &section.key, &section.password_file)
+        .map(|credential| files.server_tls("outway", credential, &section.client_ca))
+        .transpose()
 }
 
 fn txlog_api_tls(files: &mut PeerFiles<'_>) -> Result<Option<ServerTls>, FileError> {
@@ -211,18 +201,14 @@ fn decision_log(files: &mut PeerFiles<'_>) -> Result<Option<DecisionLogFiles>, F
 
     let credential =
         CredentialPaths::new(&section.certificate, &section.key, &section.password_file);
-    let mut tls = files.server_tls("decision_log", credential, &section.client_ca)?;
+    let tls = files.server_tls("decision_log", credential, &section.client_ca)?;
     let token = match &section.token_file {
         Some(file) => Some(files.bearer_token(file)?),
         None => None,
     };
 
     // With both configured, a client may prove itself with either.
-    if let Clients::Certified(trust) = &tls.clients
-        && token.is_some()
-    {
-        tls.clients = Clients::MaybeCertified(trust.clone());
-    }
+    let tls = tls.with_optional_certificate(Live::new(token.is_some()));
     Ok(Some(DecisionLogFiles { tls, token }))
 }
 

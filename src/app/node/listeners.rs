@@ -168,7 +168,9 @@ impl Starter<'_> {
             self.components.pdp.clone(),
         );
 
+        let has_token_clients = self.components.has_token_clients.clone();
         let tls = self.files.outway_tls.clone();
+        let tls = tls.map(|tls| tls.with_optional_certificate(has_token_clients));
         self.serve("outway", section.listen, tls, service)
     }
 

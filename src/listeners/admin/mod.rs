@@ -11,10 +11,12 @@ mod journal;
 mod logs;
 mod paged;
 mod reconciliations;
+mod record_filters;
 mod reloads;
 mod router;
 mod settings;
 mod state;
+mod stats;
 mod suspensions;
 mod token;
 

@@ -9,7 +9,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::state::Admin;
-use super::{clients, contracts, evidence, failures, journal, logs, settings, suspensions};
+use super::{clients, contracts, evidence, failures, journal, logs, settings, stats, suspensions};
 use crate::adapters::net;
 
 #[derive(OpenApi)]
@@ -29,6 +29,7 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(evidence::get_evidence))
         .routes(routes!(logs::get_records))
         .routes(routes!(failures::get_failures))
+        .routes(routes!(stats::get_stats))
         .routes(routes!(logs::get_decisions))
         .routes(routes!(journal::get_journal))
         .routes(routes!(contracts::get_contracts, contracts::request))

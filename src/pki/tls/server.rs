@@ -28,8 +28,9 @@ pub(crate) enum Clients {
     Anyone,
     /// Only those with a trusted certificate.
     Certified(Trust),
-    /// Those with a trusted certificate, and those with none, who must prove themselves in another way.
-    MaybeCertified(Trust),
+    /// Those with a trusted certificate. While the flag is set also those with none, who must prove themselves in
+    /// another way.
+    MaybeCertified(Trust, Live<bool>),
 }
 
 impl ServerTls {
@@ -45,6 +46,14 @@ impl ServerTls {
         config.session_storage = Arc::new(NoServerSessionStorage {});
         config.send_tls13_tickets = 0;
         Arc::new(config)
+    }
+
+    /// Lets clients in without a certificate for as long as the flag is set.
+    pub(crate) fn with_optional_certificate(mut self, is_optional: Live<bool>) -> Self {
+        if let Clients::Certified(trust) = self.clients {
+            self.clients = Clients::MaybeCertified(trust, is_optional);
+        }
+        self
     }
 
     /// Runs a handshake with a client. If that is refused, the error says who it claims to be.
@@ -65,7 +74,7 @@ impl Clients {
     fn trust(&self) -> Option<&Trust> {
         match self {
             Self::Anyone => None,
-            Self::MaybeCertified(trust) | Self::Certified(trust) => Some(trust),
+            Self::MaybeCertified(trust, _) | Self::Certified(trust) => Some(trust),
         }
     }
 
@@ -76,8 +85,8 @@ impl Clients {
     ) -> Result<Option<Verified>, Distrust> {
         let trust = match self {
             Self::Anyone => return Ok(None),
-            Self::MaybeCertified(_) if chain.is_none() => return Ok(None),
-            Self::MaybeCertified(trust) | Self::Certified(trust) => trust,
+            _ if chain.is_none() && !self.client_auth_mandatory() => return Ok(None),
+            Self::MaybeCertified(trust, _) | Self::Certified(trust) => trust,
         };
 
         let verified = trust.verify(chain.unwrap_or_default(), Usage::Client)?;
@@ -91,7 +100,11 @@ impl ClientCertVerifier for Clients {
     }
 
     fn client_auth_mandatory(&self) -> bool {
-        matches!(self, Self::Certified(_))
+        match self {
+            Self::Anyone => false,
+            Self::Certified(_) => true,
+            Self::MaybeCertified(_, is_optional) => !*is_optional.get(),
+        }
     }
 
     fn root_hint_subjects(&self) -> &[DistinguishedName] {

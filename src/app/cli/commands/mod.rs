@@ -27,6 +27,7 @@ mod reconcile;
 mod reload;
 mod serve;
 mod show;
+mod stats;
 mod verify;
 mod verify_evidence;
 
@@ -55,5 +56,6 @@ pub(super) use reconcile::Reconcile;
 pub(super) use reload::Reload;
 pub(super) use serve::Serve;
 pub(super) use show::Show;
+pub(super) use stats::Stats;
 pub(super) use verify::Verify;
 pub(super) use verify_evidence::VerifyEvidence;
