@@ -104,6 +104,7 @@ mod revocation;
 mod seals;
 #[cfg(feature = "cli")]
 mod settings;
+#[cfg(feature = "cli")]
 mod stats;
 #[cfg(feature = "cli")]
 mod traffic;

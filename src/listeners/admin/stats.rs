@@ -38,7 +38,7 @@ pub(super) struct Stats {
     params(
         (
             "by" = Option<Vec<String>>, Query, style = Form, explode = false,
-            description = "Any of peer, service, direction, grant, hour, day, month and year. The default is peer.",
+            description = "Any of peer, service, direction, grant, application, hour, day, month and year. The default is peer.",
         ),
         AdminPeriodParameters,
         (

@@ -80,16 +80,6 @@ impl Record {
     pub(crate) fn has_plausible_time(&self) -> bool {
         Self::PLAUSIBLE_TIMES.contains(&self.created_at)
     }
-}
-
-impl Route {
-    /// The Peer whose gateway is at the other end of a call in this direction. That is never a delegator.
-    pub(crate) fn other_peer(&self, direction: Direction) -> &PeerId {
-        match direction {
-            Direction::Incoming => &self.source().outway_peer_id,
-            Direction::Outgoing => &self.destination().service_peer_id,
-        }
-    }
 
     fn fsc_fields(&self) -> (TransactionId, Direction, &Route, i64, Option<Trace>) {
         (
@@ -99,6 +89,16 @@ impl Route {
             self.created_at,
             self.trace,
         )
+    }
+}
+
+impl Route {
+    /// The Peer whose gateway is at the other end of a call in this direction. That is never a delegator.
+    pub(crate) fn other_peer(&self, direction: Direction) -> &PeerId {
+        match direction {
+            Direction::Incoming => &self.source().outway_peer_id,
+            Direction::Outgoing => &self.destination().service_peer_id,
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::support::prelude::*;
 
 /// `filters` has spaces between its arguments.
-pub(super) async fn failures(peer: &Peer, filters: &str) -> Vec<Value> {
+pub(crate) async fn failures(peer: &Peer, filters: &str) -> Vec<Value> {
     let mut arguments = vec!["failures", "--format", "json"];
     arguments.extend(filters.split_whitespace());
 
@@ -12,7 +12,7 @@ pub(super) async fn failures(peer: &Peer, filters: &str) -> Vec<Value> {
 }
 
 /// Waits until so many calls are stored, one by one or counted.
-pub(super) async fn await_calls(peer: &Peer, calls: i64) {
+pub(crate) async fn await_calls(peer: &Peer, calls: i64) {
     let stored = "SELECT CAST(coalesce(sum(calls), 0) AS bigint) FROM failures";
     eventually("the failures are written", async || {
         peer.database.number(stored) >= calls

@@ -2,5 +2,5 @@
 
 mod causes;
 mod keeping;
-mod listed;
+pub(crate) mod listed;
 mod reading;

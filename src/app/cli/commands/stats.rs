@@ -25,7 +25,7 @@ use crate::support::period::Period;
 pub(crate) struct Stats {
     #[command(flatten)]
     config: ConfigArgument,
-    /// The columns, in this order: any of peer, service, direction, grant, hour, day, month and year. Days are in this
+    /// The columns, in this order: any of peer, service, direction, grant, application, hour, day, month and year. Days are in this
     /// machine's time zone, or in that of TZ
     #[arg(
         long,

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 
 use super::chart::Chart;
 use super::timeline::{Series, Timeline};
-use crate::adapters::store::CallCounts;
+use crate::adapters::store::{CallCounts, RouteKey};
 use crate::listeners::console::fields::Fields;
 use crate::listeners::console::form::Form;
 use crate::listeners::console::links::{NavLink, link};
 use crate::listeners::console::visit::Visit;
-use crate::standards::fsc::{Direction, Parameters, PeerId, Query, Refusal, Route};
+use crate::standards::fsc::{Direction, Parameters, PeerId, Query, Refusal};
 
 /// A longer period is given by its start and its end.
 const MAX_DAYS: i64 = 3660;
@@ -72,7 +72,8 @@ impl<'a> Traffic<'a> {
             before: Some(timeline.period.end),
             ..Query::default()
         };
-        let group_of = |direction, route: &Route| (route.other_peer(direction).clone(), direction);
+        let group_of =
+            |key: &RouteKey| (key.route.other_peer(key.direction).clone(), key.direction);
         let store = &visit.admin.store;
         let counts = store
             .count_calls(&query, Some(&timeline.calendar), group_of)
