@@ -13,7 +13,7 @@ from typing import Any
 
 from chart import draw
 from commits import pgbench
-from rig import CONSUMER, PROVIDER, Peer, Rig, free_port, megabytes, report, run, sql
+from rig import CONSUMER, KERFSTOK, PROVIDER, Peer, Rig, free_port, megabytes, report, run, sql
 
 SECONDS, ROUNDS = 3, 7
 CONNECTIONS = [1, 4, 16, 64, 256]
@@ -30,9 +30,10 @@ class Load:
     p99: float
 
 
-def wrk(port: int, connections: int, seconds: int = SECONDS) -> Load:
+def wrk(port: int, connections: int, seconds: int = SECONDS, token: str | None = None) -> Load:
     url = f"http://127.0.0.1:{port}/{PROVIDER}/parking/hello"
-    output = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "10s", "--latency", url)
+    header = ["-H", f"Proxy-Authorization: Bearer {token}"] if token else []
+    output = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "10s", "--latency", *header, url)
     if "Non-2xx" in output or "Socket errors" in output:
         raise RuntimeError(f"some calls failed:\n{output}")
     times = {
@@ -71,13 +72,26 @@ class Gateways:
     """Two Peers with a real contract, each with its own database."""
 
     def __init__(
-        self, rig: Rig, service: int, protocol: str = "auto", sqlite: bool = False, pdp: bool = False, replicas: int = 1
+        self,
+        rig: Rig,
+        service: int,
+        *,
+        outway: dict[str, Any] | None = None,
+        parking: dict[str, Any] | None = None,
+        sqlite: bool = False,
+        pdp: bool = False,
+        replicas: int = 1,
+        binary: str = KERFSTOK,
+        token: str | None = None,
     ) -> None:
+        """`outway` and `parking` are further settings of the Outway and the Service. `token` goes with each call."""
+        self.token = token
         self.urls = [f"sqlite://{rig.folder}/{name}.db" if sqlite else rig.database() for name in ("out", "in")]
         address = f"http://127.0.0.1:{service}"
         more: dict[str, Any] = {"pdp": {"url": address}} if pdp else {}
-        self.inway = Peer(rig, PROVIDER, self.urls[1], inway={"services": {"parking": {"url": address}}}, **more)
-        self.outways = [Peer(rig, CONSUMER, self.urls[0], outway={"protocol": protocol}) for _ in range(replicas)]
+        services = {"parking": {"url": address} | (parking or {})}
+        self.inway = Peer(rig, PROVIDER, self.urls[1], binary=binary, inway={"services": services}, **more)
+        self.outways = [Peer(rig, CONSUMER, self.urls[0], binary=binary, outway=outway or {}) for _ in range(replicas)]
         requested = self.outways[0].command("contract", "request", PROVIDER, "parking", "--manager", self.inway.manager)
         self.inway.command("contract", "accept", requested["contracts"][0]["hash"])
         self.answered = 0
@@ -85,7 +99,7 @@ class Gateways:
 
     def load(self, connections: int, seconds: int = SECONDS) -> Load:
         def share(outway: Peer) -> Load:
-            return wrk(outway.ports["outway"], connections // len(self.outways), seconds)
+            return wrk(outway.ports["outway"], connections // len(self.outways), seconds, self.token)
 
         with ThreadPoolExecutor() as threads:
             loads = list(threads.map(share, self.outways))
@@ -170,7 +184,7 @@ def setups(rig: Rig) -> None:
 
     for replicas in range(1, 5):
         measure(f"{replicas} Outway replicas", Gateways(rig, port, replicas=replicas))
-    measure("HTTP/1.1 between the gateways", Gateways(rig, port, protocol="http1"))
+    measure("HTTP/1.1 between the gateways", Gateways(rig, port, outway={"protocol": "http1"}))
     measure("SQLite", Gateways(rig, port, sqlite=True))
     measure("a PDP at the Inway", Gateways(rig, port, pdp=True))
     rig.add_synchronous_standby()

@@ -7,6 +7,7 @@ from calls import setups, soak, throughput
 from commits import decisions, writer
 from fairness import fairness
 from history import history
+from overhead import overhead
 from proofs import proofs
 from refusals import refusals
 from rig import Rig
@@ -15,7 +16,22 @@ from upkeep import upkeep
 from verifying import verifying
 from witness import witness
 
-ALL = (throughput, setups, writer, decisions, history, stats, proofs, witness, verifying, upkeep, refusals, fairness, soak)
+ALL = (
+    throughput,
+    setups,
+    overhead,
+    writer,
+    decisions,
+    history,
+    stats,
+    proofs,
+    witness,
+    verifying,
+    upkeep,
+    refusals,
+    fairness,
+    soak,
+)
 PARTS = {part.__name__: part for part in ALL}
 
 parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)

@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -132,7 +132,8 @@ class Rig(ExitStack):
 class Peer:
     """One `kerfstok serve`, with a Manager and metrics, and otherwise with the default settings."""
 
-    def __init__(self, rig: Rig, peer: str, url: str, **sections: dict[str, Any]) -> None:
+    def __init__(self, rig: Rig, peer: str, url: str, *, binary: str = KERFSTOK, **sections: dict[str, Any]) -> None:
+        self.binary = binary
         self.url, self.folder = url, Path(tempfile.mkdtemp(dir=rig.folder))
         settings: dict[str, Any] = {"manager": {}} | sections | {"monitoring": {}}
         self.ports = {name: free_port() for name in settings if name not in ("pdp", "seal", "limits")}
@@ -144,10 +145,10 @@ class Peer:
         settings["group"] = {"id": "bench", "trust_anchors": [rig.root]}
         settings |= {"peer": {"certificate": certificate, "key": key}, "database": {"url": url}}
         (self.folder / "kerfstok.toml").write_text(tomli_w.dumps(settings | {"log": {"level": "warn"}}))
-        self.process = rig.spawn([KERFSTOK, "serve"], self.folder, self.ports["monitoring"])
+        self.process = rig.spawn([binary, "serve"], self.folder, self.ports["monitoring"])
 
     def command(self, *arguments: str) -> Any:
-        return json.loads(run(KERFSTOK, *arguments, "--format", "json", cwd=self.folder))
+        return json.loads(run(self.binary, *arguments, "--format", "json", cwd=self.folder))
 
     def await_seal(self, log: str = "records") -> None:
         sealed = f"SELECT max(position) FROM old_seals WHERE tree = '{log}'"
@@ -162,6 +163,18 @@ def megabytes(pid: int, field: str) -> float:
     """`VmHWM` is the peak, and `VmRSS` the present."""
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.split(f"{field}:")[1].split()[0]) * 1024 / 1e6
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of a process and its children, also those that have ended."""
+    ticks = 0
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            fields = path.read_text().rpartition(")")[2].split()
+            parent = int(fields[1])
+            if pid in (int(path.parent.name), parent):
+                ticks += sum(map(int, fields[11:15]))
+    return ticks / os.sysconf("SC_CLK_TCK")
 
 
 def sql(url: str, *statements: str) -> str:

@@ -1,26 +1,11 @@
 """What it costs that `serve` verifies its own history, at one and at ten million records."""
 
-import os
 import time
-from contextlib import suppress
-from pathlib import Path
 
 from history import MILLION, add_grants, add_records
-from rig import PROVIDER, Peer, Rig, megabytes, report, sql, wait_until
+from rig import PROVIDER, Peer, Rig, cpu_seconds, megabytes, report, sql, wait_until
 
 SECONDS = 60
-
-
-def cpu_seconds(pid: int) -> float:
-    """Of a process and its children, also those that have ended."""
-    ticks = 0
-    for path in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError):
-            fields = path.read_text().rpartition(")")[2].split()
-            parent = int(fields[1])
-            if pid in (int(path.parent.name), parent):
-                ticks += sum(map(int, fields[11:15]))
-    return ticks / os.sysconf("SC_CLK_TCK")
 
 
 def cost(rig: Rig, url: str, verify: bool) -> str:

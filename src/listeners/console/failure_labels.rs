@@ -60,6 +60,10 @@ impl Visit {
                 "The Service began its answer, and did not finish it.",
                 "De Service begon aan het antwoord, maar maakte het niet af.",
             ),
+            (Ending::BrokeOff, Hop::Inway) => self.t(
+                "Our Inway cut the answer off, because the Peer was suspended.",
+                "Onze Inway brak het antwoord af, omdat de Peer geschorst werd.",
+            ),
             (Ending::BrokeOff, _) => self.t(
                 "The answer broke off, on the way or at the provider.",
                 "Het antwoord brak af, onderweg of bij de aanbieder.",

@@ -228,7 +228,9 @@ impl Grants {
 
         match self.best_connection(contracts, permissions, provider, service, delegator) {
             Some((contract, connection)) => self.grant_of(contracts, contract, connection),
-            None if !permissions.cover_service(provider, service, delegator) => Err(not_allowed()),
+            None if !permissions.cover_service(provider, service, delegator) => {
+                Err(self.not_allowed_to(contracts, provider, service))
+            }
             None => Err(no_contract(provider, service)),
         }
     }
@@ -243,9 +245,25 @@ impl Grants {
     ) -> Result<Grant, Refusal> {
         match self.best_connection(contracts, permissions, provider, service, None) {
             Some((contract, connection)) => self.grant_of(contracts, contract, connection),
-            None if !permissions.cover_service(provider, service, None) => Err(not_allowed()),
+            None if !permissions.cover_service(provider, service, None) => {
+                Err(self.not_allowed_to(contracts, provider, service))
+            }
             None if looks_like_peer_id(provider) => Err(no_contract(provider, service)),
             None => Err(no_grant_named()),
+        }
+    }
+
+    /// Our list of failures shows what was tried, if a contract vouches for those names. The client reads the same.
+    fn not_allowed_to(
+        &self,
+        contracts: &ContractSnapshot,
+        provider: &str,
+        service: &str,
+    ) -> Refusal {
+        let mut connections = contracts.connections_to(provider, service);
+        match connections.find(|(_, connection)| self.is_for_our_outway(connection)) {
+            Some((_, connection)) => not_allowed().about(&connection.route),
+            None => not_allowed(),
         }
     }
 

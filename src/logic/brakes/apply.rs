@@ -17,7 +17,7 @@ use super::suspension_cache::SuspensionCache;
 use crate::adapters::net::HttpService;
 use crate::adapters::proxy::{EndOfTunnel, wants_websocket};
 use crate::logic::txlog::DatabaseWait;
-use crate::standards::fsc::{Domain, ErrorCode, Refusal, Route, ServiceName};
+use crate::standards::fsc::{Domain, ErrorCode, Refusal, Refused, Route, ServiceName};
 
 /// Refuses the calls of a Peer that is suspended or over its rate.
 ///
@@ -103,6 +103,13 @@ impl<S: HttpService> Braked<S> {
         let answer = self.next.clone().ready().await?.call(request);
         let mut response = answer.await?;
 
+        // To the steps that follow, an upload that was cut off looks like a fault of the client.
+        if let Some(Refused(refusal)) = response.extensions().get()
+            && refusal.code() == ErrorCode::InvalidBody
+            && let Err(suspension) = suspensions.check(&route)
+        {
+            return Ok(suspension.respond_as(Domain::Inway));
+        }
         cut_off::when_suspended(response.body_mut(), suspensions, &route);
         Ok(response)
     }

@@ -2,7 +2,7 @@
 //!
 //! It is only a warning. An Inway whose contracts another Manager keeps does not know a Peer before its first call.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::adapters::store::{Store, StoreError, Suspension};
 use crate::logic::contracts::ContractSnapshot;
@@ -15,6 +15,8 @@ const MAX_TYPING_ERRORS: usize = 3;
 pub(super) struct KnownCallers {
     peers: BTreeSet<String>,
     services: BTreeSet<String>,
+    /// By the name in lower case.
+    ids: BTreeMap<String, String>,
 }
 
 impl KnownCallers {
@@ -40,7 +42,16 @@ impl KnownCallers {
             peers.extend(source.delegator_peer_id.iter().map(PeerId::to_string));
             services.insert(route.service_name().to_string());
         }
-        Ok(Self { peers, services })
+
+        let ids = contracts
+            .peers()
+            .map(|peer| (peer.name.to_lowercase(), peer.id.to_string()))
+            .collect();
+        Ok(Self {
+            peers,
+            services,
+            ids,
+        })
     }
 
     pub(super) fn doubts_about(&self, suspension: &Suspension) -> Vec<String> {
@@ -48,10 +59,11 @@ impl KnownCallers {
 
         let peer = &suspension.peer_id;
         if !self.peers.contains(peer) {
+            let meant = self.ids.get(&peer.to_lowercase()).unwrap_or(peer);
             doubts.push(format!(
                 "Peer {} is unknown: no contract or record has it as a caller of ours{}",
                 quoted(peer),
-                suggestion(peer, &self.peers)
+                suggestion(meant, &self.peers)
             ));
         }
 

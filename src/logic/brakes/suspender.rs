@@ -54,6 +54,7 @@ impl Suspender {
         reason: &Reason,
         actor: &Actor,
     ) -> Result<Vec<ListedSuspension>, Refusal> {
+        let service = service.map(|typed| self.as_offered(typed));
         let author = self.author(actor);
         let saved = self.store.suspend(peer, service, reason.as_str(), author);
         if !saved.await? {
@@ -74,6 +75,7 @@ impl Suspender {
         reason: Option<&Reason>,
         actor: &Actor,
     ) -> Result<Vec<ListedSuspension>, Refusal> {
+        let service = service.map(|typed| self.as_offered(typed));
         let author = self.author(actor);
         let reason = reason.map(Reason::as_str);
         let ended = self.store.resume(peer, service, reason, author).await?;
@@ -93,6 +95,15 @@ impl Suspender {
             _ => format!("Peer {peer} is not suspended"),
         };
         Err(Refusal::new(ErrorCode::NotFound, message))
+    }
+
+    /// `Parking` stands for `parking`, unless both are offered.
+    fn as_offered<'a>(&'a self, typed: &'a ServiceName) -> &'a ServiceName {
+        let is_meant = |name: &&ServiceName| name.as_str().eq_ignore_ascii_case(typed.as_str());
+        match Vec::from_iter(self.offered.iter().filter(is_meant))[..] {
+            [offered] => offered,
+            _ => typed,
+        }
     }
 
     async fn list_of(&self, peer: &PeerId) -> Result<Vec<ListedSuspension>, StoreError> {

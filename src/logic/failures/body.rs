@@ -1,5 +1,6 @@
 //! An answer's body, which ends its call.
 
+use std::error::Error;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Instant;
@@ -10,6 +11,7 @@ use http_body::{Body as HttpBody, Frame, SizeHint};
 
 use super::call::Call;
 use super::diagnosis::Diagnosis;
+use crate::standards::fsc::Refusal;
 
 pub(super) struct ObservedBody {
     body: Body,
@@ -53,7 +55,10 @@ impl HttpBody for ObservedBody {
                     self.call.end(Diagnosis::of_grpc_status(trailers));
                 }
             }
-            Some(Err(_)) => self.break_off(),
+            Some(Err(error)) => match refusal_in(error) {
+                Some(refusal) => self.call.end(Some(Diagnosis::cut_off(refusal))),
+                None => self.break_off(),
+            },
             None => self.call.end(None),
         }
         Poll::Ready(next)
@@ -86,4 +91,10 @@ impl Drop for ObservedBody {
             self.break_off();
         }
     }
+}
+
+/// Only our own Inway ends a body with a refusal.
+fn refusal_in(error: &axum::Error) -> Option<&Refusal> {
+    let mut causes = std::iter::successors(error.source(), |&cause| cause.source());
+    causes.find_map(|cause| cause.downcast_ref())
 }

@@ -4,7 +4,7 @@ use axum::response::Response;
 use http::{HeaderMap, HeaderName, StatusCode};
 
 use crate::adapters::store::{Ending, Hop};
-use crate::standards::fsc::{Direction, ErrorCode, Refused, header};
+use crate::standards::fsc::{Direction, ErrorCode, Refusal, Refused, header};
 
 const GRPC_STATUS: HeaderName = HeaderName::from_static("grpc-status");
 /// By their numbers, from 1.
@@ -82,6 +82,15 @@ impl Diagnosis {
         }
     }
 
+    /// Our Inway has ended an answer that was under way.
+    pub(super) fn cut_off(refusal: &Refusal) -> Self {
+        Self {
+            ending: Ending::BrokeOff,
+            hop: Hop::Inway,
+            error_code: Some(refusal.code().as_str()),
+        }
+    }
+
     /// What is not even HTTP is refused without a code.
     pub(super) fn of_own_refusal(direction: Direction, code: Option<ErrorCode>) -> Self {
         let hop = match (code, direction) {
@@ -98,6 +107,7 @@ impl Diagnosis {
                 ),
                 _,
             ) => Hop::Manager,
+            (Some(ErrorCode::PeerSuspended), Direction::Outgoing) => Hop::Manager,
             (Some(ErrorCode::InwayUnreachable), _) => Hop::Link,
             (Some(ErrorCode::ResponseTimeout), Direction::Outgoing) => Hop::Inway,
             (Some(ErrorCode::ResponseTimeout | ErrorCode::ServiceUnreachable), _) => Hop::Service,

@@ -88,7 +88,7 @@ impl Observer {
     ) -> (Option<&'a PeerId>, Option<ServiceName>) {
         match (notes.route.get(), notes.grant.get()) {
             (Some(route), _) => {
-                let peer = route.other_end(self.names.direction());
+                let peer = route.other_peer(self.names.direction());
                 (Some(peer), self.names.service_of_route(route))
             }
             (None, Some((hash, provider))) => (Some(provider), self.names.service_of_grant(hash)),

@@ -125,13 +125,3 @@ impl Direction {
         }
     }
 }
-
-impl Route {
-    /// The Peer that a gateway in this direction deals with.
-    pub(crate) fn other_end(&self, direction: Direction) -> &PeerId {
-        match direction {
-            Direction::Incoming => &self.source().outway_peer_id,
-            Direction::Outgoing => &self.destination().service_peer_id,
-        }
-    }
-}

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::setup::{call_as, not_allowed, with_token};
+use crate::failures::listed::failures;
 use crate::support::prelude::*;
 use crate::support::text::assert_contains;
 use crate::support::world::grant_hash;
@@ -121,6 +122,15 @@ async fn a_grant_from_a_contract_is_judged_by_its_service_and_its_delegator() {
         }
     }
     assert_eq!(messages.len(), 1);
+
+    // Our operator does see what was tried, in each of the five ways.
+    eventually("the refusals are listed", async || {
+        failures(&consumer, "--application permits --service parking")
+            .await
+            .len()
+            == 5
+    })
+    .await;
 
     // What is allowed and has no contract is explained, to the application and by `check`.
     let reply = by_path("permits", &format!("/{permits}")).send().await;

@@ -32,6 +32,7 @@ async fn the_first_token_client_and_the_last_need_no_restart() {
     outway.settings = without_clients;
     outway.run(&["reload"]).await.exits(0);
     assert!(with_token_only(outway).gets_cut_off().await);
+    outway.await_output("may call everything").await;
     outway.call("/").by(&listener).send().await.ok();
 }
 

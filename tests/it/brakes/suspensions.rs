@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::setup::{SUSPENDED, await_suspensions, call_of_stranger, parking_with, resume, suspend};
+use crate::failures::listed::{await_calls, failures, story};
 use crate::support::PATIENCE;
 use crate::support::client::{connect, fed_body, read_head};
 use crate::support::prelude::*;
@@ -114,6 +115,8 @@ async fn the_manager_gives_no_token_and_the_outway_says_why() {
     assert_lacks(&message, "4711");
     assert!(consumer.own_records().await.is_empty());
     assert!(provider.own_records().await.is_empty());
+    await_calls(&consumer, 1).await;
+    assert_eq!(failures(&consumer, "").await[0]["hop"], "manager");
 
     resume(&provider, &world.consumer.id, &[]).await.exits(0);
     call().await.ok();
@@ -138,7 +141,12 @@ async fn it_ends_a_websocket_and_a_stream_that_are_open() {
     world.service.answer(answer);
     let send = |text| feed.send(Frame::data(Bytes::from(text))).unwrap();
     send("before");
-    let mut stream = chain.consumer.call("/").start().await.unwrap().into_body();
+    let answer = chain.consumer.call("/").start().await.unwrap();
+    let id = answer.headers()["fsc-transaction-id"]
+        .to_str()
+        .unwrap()
+        .to_owned();
+    let mut stream = answer.into_body();
     stream.frame().await.unwrap().unwrap();
 
     suspend(&chain.provider, &world.consumer.id, &[]).await;
@@ -147,6 +155,48 @@ async fn it_ends_a_websocket_and_a_stream_that_are_open() {
     assert!(closed.unwrap().is_err());
     send("after");
     assert!(stream.frame().await.unwrap().is_err());
+    let cause = "200 broke_off inway ERROR_CODE_PEER_SUSPENDED";
+    assert_eq!(story(&chain.provider, &id).await, cause);
+}
+
+#[tokio::test]
+async fn an_upload_that_is_cut_off_is_told_of_the_suspension() {
+    let world = World::new().await;
+    let chain = world.chain().await;
+    let (arrived, mut has_arrived) = tokio::sync::mpsc::unbounded_channel();
+    world.service.answer(move |request: Request| {
+        let _ = arrived.send(());
+        async {
+            request
+                .into_body()
+                .collect()
+                .await
+                .map(drop)
+                .unwrap_or_default()
+        }
+    });
+    let (feed, body) = fed_body();
+    feed.send(Frame::data(Bytes::from("before"))).unwrap();
+    let upload = tokio::spawn(chain.consumer.call("/").method("POST").body(body).send());
+    has_arrived.recv().await;
+
+    // The Service's name may be typed in another case.
+    suspend(
+        &chain.provider,
+        &world.consumer.id,
+        &["--service", "Parking"],
+    )
+    .await;
+    eventually("the Inway knows", async || {
+        world.enter(&chain.provider, json!({})).send().await.status == 403
+    })
+    .await;
+    feed.send(Frame::data(Bytes::from("after"))).unwrap();
+
+    upload
+        .await
+        .unwrap()
+        .refused(403, "INWAY", "ERROR_CODE_PEER_SUSPENDED");
 }
 
 async fn keep_a_websocket_open(mut request: Request) -> Response {

@@ -22,7 +22,7 @@ pub(crate) async fn await_calls(peer: &Peer, calls: i64) {
 }
 
 /// Waits for the failure of a transaction, and gives its status, outcome, hop and error code.
-pub(super) async fn story(peer: &Peer, id: &str) -> String {
+pub(crate) async fn story(peer: &Peer, id: &str) -> String {
     let mut found = Vec::new();
     eventually("the failure is written", async || {
         found = failures(peer, &format!("--transaction-id {id}")).await;

@@ -116,7 +116,7 @@ impl Failure {
         has_its_id
             && seconds.contains(&record.created_at)
             && kind.direction == record.direction
-            && kind.peer_id.as_ref() == Some(record.route.other_end(record.direction))
+            && kind.peer_id.as_ref() == Some(record.route.other_peer(record.direction))
             && kind.service_name.as_ref() == Some(record.route.service_name())
     }
 }

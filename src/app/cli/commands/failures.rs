@@ -7,9 +7,10 @@ use crate::app::cli::arguments::{ConfigArgument, Listing, PeriodArguments};
 use crate::app::cli::open;
 use crate::app::cli::outcome::{Outcome, Verdict};
 use crate::standards::fsc::{
-    ApplicationName, Direction, MAX_PAGE, PeerId, ServiceName, TransactionId,
+    ApplicationName, Direction, ErrorCode, MAX_PAGE, PeerId, ServiceName, TransactionId,
 };
 use crate::support::pasted;
+use crate::support::text::quoted;
 
 /// List the calls that were refused, broke off or got an error, at both gateways
 #[derive(Args)]
@@ -22,7 +23,7 @@ pub(crate) struct Failures {
     #[command(flatten)]
     period: PeriodArguments,
     /// Only the calls from or to these Peers
-    #[arg(long, value_name = "ID", value_delimiter = ',', alias = "peer-id", value_parser = pasted::parse::<PeerId>)]
+    #[arg(long, value_name = "ID", value_delimiter = ',', aliases = ["peer-id", "other-peer"], value_parser = pasted::parse::<PeerId>)]
     peer: Vec<PeerId>,
     /// Only these Services
     #[arg(long, value_name = "NAME", value_delimiter = ',', alias = "service-name", value_parser = pasted::parse::<ServiceName>)]
@@ -58,6 +59,10 @@ impl Failures {
         let period = self.period.read()?;
         let store = open::existing_store(&config).await?;
 
+        self.error_code
+            .iter()
+            .for_each(|code| warn_if_unknown(code));
+
         let mut query = FailureQuery {
             period,
             peer_ids: self.peer,
@@ -88,5 +93,18 @@ impl Failures {
         };
         self.listing.print(period, next_page).await?;
         Ok(Verdict::AllIsWell)
+    }
+}
+
+/// Only a warning, for a replica of a later release may know more codes.
+fn warn_if_unknown(typed: &str) {
+    let code = typed.to_ascii_uppercase();
+    let name = code.strip_prefix("ERROR_CODE_").unwrap_or(&code);
+
+    if !name.starts_with("GRPC_") && ErrorCode::named(&format!("ERROR_CODE_{name}")).is_none() {
+        tracing::warn!(
+            "{} is no error code; docs/errors.md lists them",
+            quoted(typed)
+        );
     }
 }

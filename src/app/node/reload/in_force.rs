@@ -89,6 +89,11 @@ impl InForce {
             credentials: files.credentials.clone(),
         });
 
+        if names_clients(&self.config) && !names_clients(&config) {
+            tracing::warn!(
+                "`outway.clients` is now empty, so whoever reaches the Outway may call everything"
+            );
+        }
         let known_warnings = self.config.warnings();
         for warning in config.warnings() {
             if !known_warnings.contains(&warning) {
@@ -135,4 +140,11 @@ impl Kept {
 
         files.redaction = self.redaction.clone();
     }
+}
+
+fn names_clients(config: &Config) -> bool {
+    config
+        .outway
+        .as_ref()
+        .is_some_and(|outway| !outway.clients.is_empty())
 }

@@ -39,7 +39,7 @@ impl<'a> Call<'a> {
 
 /// The Peer that holds the other half of a record.
 pub(crate) fn other_end(record: &Record) -> &PeerId {
-    record.route.other_end(record.direction)
+    record.route.other_peer(record.direction)
 }
 
 /// The properties of the record's grant, as JSON.
