@@ -69,6 +69,8 @@
 //! # }
 //! ```
 
+// To prove a handler `Send`, the compiler follows its futures all the way down to the socket.
+#![recursion_limit = "256"]
 // The modules that both builds share have methods that only the binary calls. The default build finds dead code.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 

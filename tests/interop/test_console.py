@@ -145,6 +145,45 @@ def test_an_auditor_accepts_a_contract_and_follows_a_call_under_it(group, locale
     assert page.goto(contract).status == 401
 
 
+def test_an_operator_finds_a_failed_call_and_suspends_its_peer(group):
+    service = group.serve(lambda *_: (500, {}))
+    provider = office(group, "register", inway={"services": {"parking": {"url": service}}})
+    (group.folder / "zaken.token").write_text("the-token-of-zaken")
+    zaken = {"token_file": str(group.folder / "zaken.token"), "allow": [f"{PEERS['register']}/parking"]}
+    consumer = office(group, "stijns", outway={"clients": {"zaken": zaken}})
+    consumer.run("contract", "request", PEERS["register"], "parking", "--manager", provider.url("manager"))
+    browser = Browser(group.stack)
+    page = browser.page
+
+    def call():
+        url = f"{consumer.url('outway')}/{PEERS['register']}/parking"
+        return requests.get(url, headers={"Authorization": "Bearer the-token-of-zaken"}, timeout=60)
+
+    sign_in(browser, provider)
+    await_text(browser, "waiting for us")
+    for role, name in (("link", "A contract is waiting"), ("link", "Accept…"), ("button", "Accept")):
+        browser.follow(role, name)
+    failed = call().headers["Fsc-Transaction-Id"]
+    browser.follow("link", "Failures")
+    await_text(browser, failed)
+    browser.inspect("failures", "500", "Gemeente Stijns")
+    browser.follow("link", failed)
+    browser.inspect("failed-transaction", "500")
+
+    browser.follow("link", "Suspensions")
+    page.locator("#peer").fill(PEERS["stijns"])
+    page.locator("#reason").fill(HOSTILE)
+    browser.follow("button", "Suspend")
+    browser.inspect("suspensions", HOSTILE)
+    eventually("calls stop", lambda: call().status_code == 403)
+    browser.follow("button", "Resume")
+    assert call().status_code == 500
+
+    sign_in(browser, consumer)
+    browser.follow("link", "Applications")
+    browser.inspect("applications", "zaken", "parking")
+
+
 def test_what_a_peer_or_a_pdp_wrote_is_shown_as_text(group):
     def hostile(field):
         return f"{field}{HOSTILE}"

@@ -43,15 +43,16 @@ impl Cell {
         }
     }
 
-    pub(super) fn for_csv(&self) -> String {
+    pub(super) fn into_csv(self) -> String {
         match self {
-            Self::Text(text) | Self::Hash(text) if would_be_interpreted(text) => format!("'{text}"),
-            Self::Text(text) | Self::Hash(text) => text.clone(),
-            Self::Time(seconds) => match Timestamp::from_second(*seconds) {
+            Self::Text(text) | Self::Hash(text) if would_be_interpreted(&text) => {
+                format!("'{text}")
+            }
+            Self::Text(text) | Self::Hash(text) | Self::Date(text) => text,
+            Self::Time(seconds) => match Timestamp::from_second(seconds) {
                 Ok(time) => time.strftime("%Y-%m-%d %H:%M:%S").to_string(),
                 Err(_) => seconds.to_string(),
             },
-            Self::Date(date) => date.clone(),
             Self::Number(number) => number.to_string(),
         }
     }
@@ -97,7 +98,7 @@ mod tests {
             "1-2",
             "'a",
         ] {
-            assert_eq!(Cell::text(text).for_csv(), format!("'{text}"));
+            assert_eq!(Cell::text(text).into_csv(), format!("'{text}"));
         }
     }
 
@@ -110,7 +111,7 @@ mod tests {
             "$1$3$abc",
             "01900000-0000-7000-8000-000000000001",
         ] {
-            assert_eq!(Cell::text(text).for_csv(), text);
+            assert_eq!(Cell::text(text).into_csv(), text);
         }
     }
 }

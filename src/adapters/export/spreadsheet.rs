@@ -20,8 +20,7 @@ pub(super) fn write_headings(mut out: impl Write, columns: &[Column]) -> io::Res
 pub(super) fn write_rows(out: impl Write, items: &[impl Listed]) -> io::Result<()> {
     let mut writer = csv_writer(out);
     for item in items {
-        let cells = item.cells();
-        let row = cells.iter().map(Cell::for_csv);
+        let row = item.cells().into_iter().map(Cell::into_csv);
         writer.write_record(row).map_err(into_io_error)?;
     }
     writer.flush()

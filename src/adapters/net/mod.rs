@@ -10,6 +10,7 @@ mod caller;
 mod client_address;
 mod date;
 mod early_refusal;
+mod extensions;
 #[cfg(feature = "cli")]
 pub(crate) mod grpc;
 #[cfg(feature = "cli")]

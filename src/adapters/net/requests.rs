@@ -16,6 +16,7 @@ use super::caller::Caller;
 use super::client_address::ClientAddress;
 use super::date;
 use super::early_refusal::{EarlyRefusal, OnEarlyRefusal};
+use super::extensions;
 use super::handler::{Answer, Handler};
 use super::head_size::head_bytes;
 use super::limits::Limits;
@@ -156,6 +157,7 @@ impl Requests {
     }
 
     fn call_service(handler: &Handler, connection: &Connection, mut request: Request) -> Answer {
+        extensions::make_room(request.extensions_mut());
         request.extensions_mut().insert(connection.from);
         if let Some(caller) = &connection.caller {
             request.extensions_mut().insert(caller.clone());

@@ -1,11 +1,11 @@
 //! Commits a batch of records: all of it, at the end of the log, or none of it.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
 use diesel::prelude::{ExpressionMethods, QueryDsl};
 use diesel::sql_types::BigInt;
 use diesel::{QueryResult, SqliteConnection};
+use foldhash::HashMap;
 
 use super::commit_watch::{CommitWatch, ConfirmedRow};
 use super::connection::{Connection, Dialect};
@@ -120,7 +120,7 @@ impl Committer {
         Ok(Self {
             connection,
             routes_version,
-            route_ids: HashMap::new(),
+            route_ids: HashMap::default(),
             plans: PlanAge::new(),
         })
     }

@@ -1,9 +1,9 @@
 //! Tells which of our applications has sent a request: by its certificate, or by its token.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 
 use axum::extract::Request;
+use foldhash::HashMap;
 use http::header::{AUTHORIZATION, PROXY_AUTHORIZATION};
 use http::{Extensions, HeaderMap, HeaderName};
 
@@ -44,9 +44,9 @@ struct Ambiguous(ApplicationName, ApplicationName);
 impl Clients {
     pub(crate) fn new(has_client_ca: bool) -> Self {
         Self {
-            by_certificate_name: HashMap::new(),
+            by_certificate_name: HashMap::default(),
             tokens: Vec::new(),
-            permissions: HashMap::new(),
+            permissions: HashMap::default(),
             of_anybody: Permissions::from_iter([Permission::Everything]),
             has_client_ca,
         }

@@ -1,12 +1,12 @@
 //! The brakes as a step of the Inway.
 
-use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::Request;
 use axum::response::Response;
+use foldhash::HashMap;
 use futures_util::FutureExt;
 use http::header::RETRY_AFTER;
 use tower::{ServiceExt, service_fn};

@@ -1,10 +1,10 @@
 //! Keeps the suspensions in memory, so that no call has to ask the database. Without one, they stay as they were.
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
+use foldhash::{HashMap, HashSet};
 use tokio::sync::{Mutex, watch};
 
 use crate::adapters::store::{Store, StoreError, within};
@@ -106,7 +106,7 @@ impl Inner {
         let rows = self.store.suspended().await?;
         let count = rows.len();
 
-        let mut by_peer = HashMap::<_, Suspended>::new();
+        let mut by_peer = HashMap::<_, Suspended>::default();
         for (peer, service) in rows {
             let suspended = by_peer.entry(peer).or_default();
             suspended.all_services |= service.is_none();

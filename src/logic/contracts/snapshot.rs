@@ -1,7 +1,9 @@
 //! All contracts and known Peers at one moment, in memory.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use crate::adapters::store::{
     ContractChanges, ContractVersion, StoredBody, StoredContract, StoredPeer,

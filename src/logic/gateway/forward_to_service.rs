@@ -1,12 +1,12 @@
 //! The last step of an Inway: the Services behind it.
 
-use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use axum::extract::Request;
 use axum::response::Response;
+use foldhash::HashMap;
 use futures_util::future::BoxFuture;
 use http::Method;
 use tower::Service;

@@ -99,7 +99,7 @@ impl VerifyTokenLayer {
 
         trusted_headers::overwrite(request.headers_mut(), peer_id);
         CallNotes::note_route(request.extensions(), token.route());
-        request.extensions_mut().insert(wait);
+        wait.store_in(request.extensions_mut());
         request.extensions_mut().insert(token.route().clone());
         Ok(())
     }

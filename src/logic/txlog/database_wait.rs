@@ -17,6 +17,12 @@ impl DatabaseWait {
         extensions.get().copied().unwrap_or_default()
     }
 
+    pub(crate) fn store_in(self, extensions: &mut Extensions) {
+        if !self.0.is_zero() {
+            extensions.insert(self);
+        }
+    }
+
     pub(crate) fn add(&mut self, waited: Duration) {
         self.0 += waited;
     }

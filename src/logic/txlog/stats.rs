@@ -1,9 +1,9 @@
 //! How many calls there were, divided in the way that somebody asks.
 
-use std::collections::HashMap;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use jiff::tz::TimeZone;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
@@ -174,7 +174,7 @@ impl Breakdown {
             return Err(Refusal::new(ErrorCode::InvalidParameter, message));
         }
 
-        let mut slots = HashMap::new();
+        let mut slots = HashMap::default();
         let mut rows = Vec::with_capacity(counts.calls.len());
         for ((start, group), calls) in self.nearly_sorted(&counts) {
             let of_slot = slots

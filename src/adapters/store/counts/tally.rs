@@ -1,8 +1,10 @@
 //! Adds calls up by the slot of the calendar that they fall in, and by the group that their route belongs to.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 use std::hash::Hash;
 use std::ops::{Range, RangeInclusive};
+
+use foldhash::{HashMap, HashSet};
 
 use crate::adapters::store::error::StoreError;
 use crate::adapters::store::pool::Transaction;
@@ -59,8 +61,8 @@ where
             calendar,
             group_of,
             wanted: wanted.map(HashSet::from_iter),
-            routes: HashMap::new(),
-            indexes: HashMap::new(),
+            routes: HashMap::default(),
+            indexes: HashMap::default(),
             slot: calendar.map_or(ALL_TIME, |calendar| calendar.slot_of(0)),
             in_slot: Vec::new(),
             counts: CallCounts {

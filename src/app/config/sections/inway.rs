@@ -1,7 +1,8 @@
 //! `[inway]`: the gateway through which other Peers call our Services.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
+use foldhash::HashMap;
 use http::uri::Authority;
 use serde::{Deserialize, Deserializer};
 
