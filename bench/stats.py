@@ -2,13 +2,14 @@
 
 import http.client
 import os
+import subprocess
 import time
 from collections.abc import Callable
 from functools import partial
 from statistics import median
 
 from history import GRANTS, MILLION, TOKEN
-from rig import KERFSTOK, PROVIDER, Peer, Rig, report, run, sql, wait_until
+from rig import KERFSTOK, PROVIDER, Peer, Rig, report, sql, wait_until
 
 RECORDS = int(os.environ.get("RECORDS", 10 * MILLION))
 YEAR, PEERS, REPEATS = 365 * 86_400, 200, 3
@@ -45,14 +46,16 @@ def seconds(work: Callable[[], object]) -> float:
 
 def command(peer: Peer, by: str, repeats: int = REPEATS) -> str:
     """The total must be the database's own."""
-    outputs: list[str] = []
+    output = peer.folder / "stats.csv"
 
     def ask() -> None:
         arguments = ("stats", "--by", by, *PERIOD, "--format", "csv")
-        outputs.append(run(KERFSTOK, *arguments, cwd=peer.folder, env={"TZ": "Europe/Amsterdam"}))
+        with output.open("wb") as file:
+            zone = {"TZ": "Europe/Amsterdam"}
+            subprocess.run([KERFSTOK, *arguments], cwd=peer.folder, env=zone, stdout=file, check=True)
 
     taken = median(seconds(ask) for _ in range(repeats))
-    rows = outputs[-1].splitlines()[1:]
+    rows = output.read_text().splitlines()[1:]
     total = sum(int(row.rpartition(";")[2].strip('"')) for row in rows)
     in_period = f"SELECT count(*) FROM records WHERE created_at >= {PERIOD[1]} AND created_at < {PERIOD[3]}"
     if str(total) != sql(peer.url, in_period):

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use axum::extract::Request;
 use futures_util::FutureExt;
 use tower::util::option_layer;
-use tower::{ServiceBuilder, ServiceExt, service_fn};
+use tower::{ServiceBuilder, service_fn};
 
-use crate::adapters::net::{HttpService, step};
+use crate::adapters::net::{HttpService, call_at_once, step};
 use crate::logic::brakes::Brakes;
 use crate::logic::contracts::ContractCache;
 use crate::logic::failures::{Observer, observe};
@@ -56,7 +56,7 @@ fn refuse_ended_contracts<S: HttpService>(
     service_fn(move |request: Request| {
         let (contracts, next) = &*shared;
         match check_contract(contracts, &request) {
-            Ok(()) => next.clone().oneshot(request).left_future(),
+            Ok(()) => call_at_once(next, request).left_future(),
             Err(refusal) => ready(Ok(refusal.respond_as(Domain::Inway))).right_future(),
         }
     })

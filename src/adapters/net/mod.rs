@@ -53,7 +53,7 @@ pub(crate) use proxy_protocol::Balancers;
 pub(crate) use proxy_protocol::client_in_proxy_header;
 pub(crate) use room::{Room, Share};
 pub(crate) use seats::{Seat, Seats};
-pub(crate) use service::HttpService;
+pub(crate) use service::{HttpService, call_at_once};
 pub(crate) use shutdown::Shutdown;
 pub(crate) use spelling::{Spelling, Spellings};
 pub(crate) use step::{Step, step};

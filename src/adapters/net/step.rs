@@ -10,9 +10,9 @@ use axum::extract::Request;
 use axum::response::Response;
 use futures_util::future::BoxFuture;
 use tower::layer::layer_fn;
-use tower::{Layer, Service, ServiceExt};
+use tower::{Layer, Service};
 
-use super::service::HttpService;
+use super::service::{HttpService, call_at_once};
 use crate::standards::fsc::{Domain, Refusal};
 
 /// Prepares a request for what follows, or refuses it.
@@ -44,7 +44,7 @@ impl<T: Step, S: HttpService> Service<Request> for Stepped<T, S> {
     type Error = Infallible;
     type Future = BoxFuture<'static, Result<Response, Infallible>>;
 
-    /// Always ready: each call waits for its own clone of what follows.
+    /// Always ready: each call gets its own clone of what follows.
     fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
         Poll::Ready(Ok(()))
     }
@@ -57,9 +57,7 @@ impl<T: Step, S: HttpService> Service<Request> for Stepped<T, S> {
                 return Ok(refusal.respond_as(step.domain()));
             }
 
-            // Two statements, so that the clone is dropped before the answer is awaited.
-            let answer = next.clone().ready().await?.call(request);
-            answer.await
+            call_at_once(next, request).await
         })
     }
 }

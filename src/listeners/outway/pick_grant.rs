@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use axum::extract::Request;
 use axum::response::Response;
-use tower::{ServiceExt, service_fn};
+use tower::service_fn;
 
 use super::clients::Clients;
 use super::grants::Grants;
-use crate::adapters::net::HttpService;
+use crate::adapters::net::{HttpService, call_at_once};
 use crate::logic::gateway::{put_under_alias, refuse_connect};
 use crate::standards::fsc::{Domain, Refusal};
 
@@ -44,9 +44,7 @@ impl<S: HttpService> PickGrant<S> {
         let whole = called.path();
         let alias = whole.strip_suffix(request.uri().path()).unwrap_or(whole);
 
-        // Two statements, so that the clone is dropped before the answer is awaited.
-        let answer = self.next.clone().ready().await?.call(request);
-        let mut response = answer.await?;
+        let mut response = call_at_once(&self.next, request).await?;
 
         put_under_alias(response.headers_mut(), alias);
         Ok(response)

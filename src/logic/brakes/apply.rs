@@ -9,12 +9,12 @@ use axum::response::Response;
 use foldhash::HashMap;
 use futures_util::FutureExt;
 use http::header::RETRY_AFTER;
-use tower::{ServiceExt, service_fn};
+use tower::service_fn;
 
 use super::cut_off;
 use super::rate::{Buckets, Rate};
 use super::suspension_cache::SuspensionCache;
-use crate::adapters::net::HttpService;
+use crate::adapters::net::{HttpService, call_at_once};
 use crate::adapters::proxy::{EndOfTunnel, wants_websocket};
 use crate::logic::txlog::DatabaseWait;
 use crate::standards::fsc::{Domain, ErrorCode, Refusal, Refused, Route, ServiceName};
@@ -99,9 +99,7 @@ impl<S: HttpService> Braked<S> {
         }
         cut_off::when_suspended(request.body_mut(), suspensions, &route);
 
-        // Two statements, so that the clone is dropped before the answer is awaited.
-        let answer = self.next.clone().ready().await?.call(request);
-        let mut response = answer.await?;
+        let mut response = call_at_once(&self.next, request).await?;
 
         // To the steps that follow, an upload that was cut off looks like a fault of the client.
         if let Some(Refused(refusal)) = response.extensions().get()

@@ -13,7 +13,7 @@ use crate::support::jobs::{Job, JobError, JobName, Round};
 use crate::support::metrics::METRICS;
 
 /// A suspension holds within a second: this pause, and a slow read at either end of it.
-const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
+const REFRESH_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Cheap to clone.
 #[derive(Clone)]

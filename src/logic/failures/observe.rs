@@ -6,12 +6,12 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::response::Response;
 use futures_util::TryFutureExt;
-use tower::{ServiceExt, service_fn};
+use tower::service_fn;
 
 use super::body::ObservedBody;
 use super::call::Call;
 use super::observer::Observer;
-use crate::adapters::net::HttpService;
+use crate::adapters::net::{HttpService, call_at_once};
 
 /// Counts each call to `next`, and keeps those that fail.
 pub(crate) fn observe<S: HttpService>(observer: Observer, next: S) -> impl HttpService {
@@ -21,7 +21,7 @@ pub(crate) fn observe<S: HttpService>(observer: Observer, next: S) -> impl HttpS
         let (observer, next) = &*shared;
         let call = Call::begin(observer.clone(), &mut request);
 
-        let answer = next.clone().oneshot(request);
+        let answer = call_at_once(next, request);
         answer.map_ok(move |response| follow(call, response))
     })
 }

@@ -15,7 +15,7 @@ use crate::listeners::admin::{Reloads, SettingsState};
 use crate::support::jobs::{Job, JobError, JobName, Round};
 use crate::support::metrics::METRICS;
 
-const LOOK_INTERVAL: Duration = Duration::from_millis(250);
+const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 
 const APPLIED: [(&str, &str); 1] = [("outcome", "applied")];
 const REFUSED: [(&str, &str); 1] = [("outcome", "refused")];
