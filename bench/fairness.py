@@ -18,6 +18,7 @@ SECONDS, PAUSE = 4, 0.02
 # Low, so that the slow uploads can take more than there is.
 MAX_CONNECTIONS = 500
 FLOOD_CONNECTIONS, UPLOADS, PAGERS = 1024, 600, 32
+SUSPENSIONS = 10
 TARGET = f"/{PROVIDER}/parking/hello"
 
 
@@ -95,6 +96,20 @@ def paging(rig: Rig, provider: Peer) -> Iterator[None]:
             stop.set()
 
 
+def time_suspensions(inway: Peer, outway: Peer) -> str:
+    """The command is another process, so `serve` learns of it as any replica does."""
+    calls = http.client.HTTPConnection("127.0.0.1", outway.ports["outway"], timeout=15)
+    times = []
+    for _ in range(SUSPENSIONS):
+        inway.command("peer", "suspend", RARE, "--reason", "benchmark")
+        started = time.monotonic()
+        wait_until(lambda: status(calls, "GET", TARGET) == 403, pause=PAUSE)
+        times.append(time.monotonic() - started)
+        inway.command("peer", "resume", RARE)
+        wait_until(lambda: status(calls, "GET", TARGET) == 200)
+    return f"slowest of {SUSPENSIONS}: {max(times):.2f} s"
+
+
 def fairness(rig: Rig) -> None:
     # Passing an upload on makes nginx wait for all of it.
     uploads = f"location /upload {{ proxy_pass http://127.0.0.1:{service(rig)}; }}"
@@ -121,6 +136,8 @@ def fairness(rig: Rig) -> None:
         measure(f"beside {UPLOADS} slow uploads, with max_connections = {MAX_CONNECTIONS}")
     with paging(rig, inway):
         measure(f"beside {PAGERS} readers of /v1/logs")
+
+    report("From `peer suspend` to the first 403", time_suspensions(inway, quiet))
 
     for peer in (loud, quiet, inway):
         peer.stop()
