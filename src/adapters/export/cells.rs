@@ -46,7 +46,7 @@ impl Cell {
     pub(super) fn into_csv(self) -> String {
         match self {
             Self::Text(text) | Self::Hash(text) if would_be_interpreted(&text) => {
-                format!("'{text}")
+                ["'", &text].concat()
             }
             Self::Text(text) | Self::Hash(text) | Self::Date(text) => text,
             Self::Time(seconds) => match Timestamp::from_second(seconds) {

@@ -3,7 +3,6 @@
 use std::str::FromStr;
 use std::sync::Arc;
 
-use foldhash::HashMap;
 use jiff::tz::TimeZone;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
@@ -59,11 +58,19 @@ enum Label {
 /// The dimensions of an answer, in the order of its columns. None comes twice.
 pub(crate) struct Breakdown(Arc<[Dimension]>);
 
+/// An answer can have a million of these, so they share their labels.
 pub(crate) struct StatsRow {
-    dimensions: Arc<[Dimension]>,
-    /// One for each dimension.
-    labels: Vec<Label>,
+    legend: Arc<Legend>,
+    slot: usize,
+    group: usize,
     pub(crate) calls: i64,
+}
+
+/// The labels of each slot of time and each group of routes. For each dimension, one of the two has a label.
+struct Legend {
+    dimensions: Arc<[Dimension]>,
+    slots: Vec<Vec<Option<Label>>>,
+    groups: Vec<Vec<Option<Label>>>,
 }
 
 impl Dimension {
@@ -174,45 +181,47 @@ impl Breakdown {
             return Err(Refusal::new(ErrorCode::InvalidParameter, message));
         }
 
-        let mut slots = HashMap::default();
-        let mut rows = Vec::with_capacity(counts.calls.len());
-        for ((start, group), calls) in self.nearly_sorted(&counts) {
-            let of_slot = slots
-                .entry(start)
-                .or_insert_with(|| self.labels_of_slot(start, zone));
-            let pairs = counts.groups[group].iter().zip(of_slot.iter());
-            let labels =
-                pairs.filter_map(|(of_route, of_slot)| of_route.as_ref().or(of_slot.as_ref()));
-
-            rows.push(StatsRow {
-                dimensions: self.0.clone(),
-                labels: labels.cloned().collect(),
-                calls,
-            });
-        }
-        rows.sort_by(|one, other| one.labels.cmp(&other.labels));
-        Ok(rows)
+        Ok(self.sorted_rows(counts, zone))
     }
 
-    /// Sorting by numbers is quick. It leaves little to do for the sort by labels, unless time is a middle column.
-    fn nearly_sorted(&self, counts: &CallCounts<Vec<Option<Label>>>) -> Vec<((i64, usize), i64)> {
-        let mut in_order = Vec::from_iter(0..counts.groups.len());
-        in_order.sort_unstable_by_key(|&group| &counts.groups[group]);
-        let mut ranks = vec![0; in_order.len()];
-        for (rank, group) in in_order.into_iter().enumerate() {
-            ranks[group] = rank;
+    fn sorted_rows(
+        &self,
+        counts: CallCounts<Vec<Option<Label>>>,
+        zone: &TimeZone,
+    ) -> Vec<StatsRow> {
+        let mut starts = Vec::from_iter(counts.calls.keys().map(|&(start, _)| start));
+        starts.dedup();
+        let slots = starts.iter().map(|&start| self.labels_of_slot(start, zone));
+        let legend = Arc::new(Legend {
+            dimensions: self.0.clone(),
+            slots: slots.collect(),
+            groups: counts.groups,
+        });
+
+        // Each group's rows come in the order of time. Groups that are taken in order are then mostly sorted already.
+        let mut by_group = Vec::from_iter(legend.groups.iter().map(|_| Vec::new()));
+        for ((start, group), calls) in counts.calls {
+            by_group[group].push((starts.partition_point(|&other| other < start), calls));
+        }
+        let mut groups = Vec::from_iter(by_group.into_iter().enumerate());
+        groups.sort_unstable_by_key(|&(group, _)| &legend.groups[group]);
+
+        let mut rows = Vec::with_capacity(groups.iter().map(|(_, slots)| slots.len()).sum());
+        for (group, slots) in groups {
+            rows.extend(slots.into_iter().map(|(slot, calls)| StatsRow {
+                legend: legend.clone(),
+                slot,
+                group,
+                calls,
+            }));
         }
 
-        let mut calls = Vec::from_iter(counts.calls.iter().map(|(&key, &calls)| (key, calls)));
-        match self.0[0].source {
-            Source::Time(..) => {
-                calls.sort_unstable_by_key(|&((start, group), _)| (start, ranks[group]))
-            }
-            Source::Route(_) => {
-                calls.sort_unstable_by_key(|&((start, group), _)| (ranks[group], start))
-            }
+        // Sorting by numbers is quick. It leaves little to do for the sort by labels, unless time is a middle column.
+        if matches!(self.0[0].source, Source::Time(..)) {
+            rows.sort_by_key(|row| row.slot);
         }
-        calls
+        rows.sort_by(|one, other| one.labels().cmp(other.labels()));
+        rows
     }
 
     /// `None` for each dimension of time.
@@ -248,10 +257,19 @@ impl Label {
     }
 }
 
+impl StatsRow {
+    /// One for each dimension.
+    fn labels(&self) -> impl Iterator<Item = &Label> {
+        let of_group = self.legend.groups[self.group].iter();
+        let pairs = of_group.zip(&self.legend.slots[self.slot]);
+        pairs.filter_map(|(of_group, of_slot)| of_group.as_ref().or(of_slot.as_ref()))
+    }
+}
+
 impl Serialize for StatsRow {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut members = serializer.serialize_map(None)?;
-        for (dimension, label) in self.dimensions.iter().zip(&self.labels) {
+        for (dimension, label) in self.legend.dimensions.iter().zip(self.labels()) {
             members.serialize_key(dimension.member)?;
             match label {
                 Label::Text(text) | Label::Hash(text) | Label::Time(_, text) => {
@@ -271,12 +289,16 @@ impl Listed for StatsRow {
     const COLUMNS: &[Column] = &[CALLS];
 
     fn cells(&self) -> Vec<Cell> {
-        let cells = self.labels.iter().map(|label| match label {
-            Label::Text(text) => Cell::text(text),
+        let cells = self.labels().map(|label| match label {
+            Label::Text(text) => Cell::Text(String::from(&**text)),
             Label::Hash(hash) => Cell::Hash(hash.to_string()),
             Label::Direction(direction) => Cell::text(direction.word()),
-            Label::Time(_, name) => Cell::Date(name.to_string()),
+            Label::Time(_, name) => Cell::Date(String::from(&**name)),
         });
-        cells.chain([Cell::Number(self.calls)]).collect()
+
+        let mut row = Vec::with_capacity(self.legend.dimensions.len() + 1);
+        row.extend(cells);
+        row.push(Cell::Number(self.calls));
+        row
     }
 }
